@@ -1,0 +1,3 @@
+within WindFDI;
+package Aerodynamics "Rotor torque from wind, speed and pitch"
+end Aerodynamics;

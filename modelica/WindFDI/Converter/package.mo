@@ -1,0 +1,3 @@
+within WindFDI;
+package Converter "Generator and converter"
+end Converter;

@@ -1,0 +1,3 @@
+within WindFDI;
+package Drivetrain "Shafts and gearbox"
+end Drivetrain;

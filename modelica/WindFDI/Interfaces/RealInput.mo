@@ -1,0 +1,10 @@
+within WindFDI.Interfaces;
+connector RealInput = input Real "A real input signal"
+  annotation (
+    Icon(graphics = {Polygon(
+      points = {{-100, 100}, {100, 0}, {-100, -100}, {-100, 100}},
+      lineColor = {0, 0, 127}, fillColor = {0, 0, 127}, fillPattern = FillPattern.Solid)}),
+    Diagram(graphics = {Polygon(
+      points = {{-100, 100}, {100, 0}, {-100, -100}, {-100, 100}},
+      lineColor = {0, 0, 127}, fillColor = {0, 0, 127}, fillPattern = FillPattern.Solid),
+      Text(extent = {{-400, 220}, {400, 110}}, textString = "%name")}));

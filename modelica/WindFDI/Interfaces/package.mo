@@ -1,0 +1,3 @@
+within WindFDI;
+package Interfaces "Connectors and the base class of each replaceable part"
+end Interfaces;

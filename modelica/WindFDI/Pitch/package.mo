@@ -1,0 +1,3 @@
+within WindFDI;
+package Pitch "Blade pitch actuators"
+end Pitch;

@@ -1,0 +1,128 @@
+"""Reading a TOML file against a schema, with errors that name the line, the key and the cause."""
+
+import re
+import tomllib
+import typing
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from windfdi.errors import InputError, suggest
+from windfdi.io.text import read_text
+
+Key = tuple[str | int, ...]
+M = TypeVar("M", bound=pydantic.BaseModel)
+
+
+class Schema(pydantic.BaseModel):
+    """Base of every table: no unknown keys, no NaN or infinity, no changes after validation."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+
+class KeyProblem(ValueError):
+    """Raised by a table's validator to point at a key below that table."""
+
+    def __init__(self, key: Key, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where some data came from. Without `text`, errors have no line."""
+
+    name: str
+    text: str = ""
+
+    def error(self, key: Key, message: str) -> InputError:
+        """An error such as `file.toml:12: fault[2].end: ...`, counting list items from 1."""
+        line = self._line(key)
+        path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+        return InputError(": ".join(filter(None, [f"{self.name}:{line}" if line else self.name, path, message])))
+
+    def validate(self, schema: type[M], data: dict[str, Any]) -> M:
+        """The data as an instance of `schema`, or an error for its first problem."""
+        try:
+            return schema.model_validate(data)
+        except pydantic.ValidationError as error:
+            # A misspelt key also makes the right one missing; the misspelling is the cause.
+            problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        key: Key = problem["loc"]
+        cause = problem.get("ctx", {}).get("error")
+        if cause is not None:
+            raise self.error(key + getattr(cause, "key", ()), str(cause))
+        if problem["type"] == "extra_forbidden":
+            raise self.error(key, f"unknown key. {suggest(str(key[-1]), _keys(schema, key[:-1]))}")
+        if problem["type"] == "missing":
+            raise self.error(key, "is missing.")
+        wanted = _WANTED.get(problem["type"]) or problem["msg"].replace("Input should", "must")
+        raise self.error(key, f"{wanted}, not {problem['input']!r:.60}.")
+
+    def _line(self, key: Key) -> int:
+        """The line of the key, or of the nearest table around it; 0 if there is none."""
+        lines: dict[Key, int] = {}
+        table: Key = ()
+        seen: Counter[Key] = Counter()
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w.\-\" ]*)\]", line):
+                table = _split(header[2])
+                if header[1] == "[[":
+                    lines.setdefault(table, number)
+                    seen[table] += 1
+                    table = (*table, seen[table] - 1)
+                lines.setdefault(table, number)
+            elif entry := re.match(r"""\s*("[^"]*"|[\w.\- ]+?)\s*=""", line):
+                lines.setdefault(table + _split(entry[1]), number)
+                lines.setdefault((*table, entry[1]), number)
+        return next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), 0)
+
+
+_WANTED = {
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "string_type": "must be text in quotes",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table",
+    "dict_type": "must be a table",
+}
+
+
+def _split(dotted: str) -> Key:
+    return (dotted[1:-1],) if dotted.startswith('"') else tuple(part.strip() for part in dotted.split("."))
+
+
+def _keys(schema: type[pydantic.BaseModel], table: Key) -> list[str]:
+    """The keys that the table at this place accepts."""
+    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    names = [part for part in table if isinstance(part, str)]
+    if not names:
+        return list(fields)
+    kind = fields[names[0]].annotation if names[0] in fields else schema.model_fields[names[0]].annotation
+    inner = next(t for t in (kind, *typing.get_args(kind)) if hasattr(t, "model_fields"))
+    return _keys(typing.cast(type[pydantic.BaseModel], inner), tuple(names[1:]))
+
+
+def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:
+    """The data of a file whose `format` key is at most `format_number`."""
+    source = Source(str(path), read_text(path, max_bytes=10_000_000))
+    try:
+        data = tomllib.loads(source.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if place is None:
+            raise InputError(f"{path}: is not valid TOML: {error}.") from None
+        line = source.text.split("\n")[int(place[1]) - 1].strip()
+        cause = str(error).replace(place[0], "")
+        raise InputError(f"{path}:{place[1]}: is not valid TOML: {cause} in `{line:.80}`.") from None
+    found = data.get("format")
+    if found is None:
+        raise source.error(("format",), f"is missing. Start the file with `format = {format_number}`.")
+    if type(found) is not int or found < 1:
+        raise source.error(("format",), f"must be a format number such as {format_number}, not {found!r}.")
+    if found > format_number:
+        raise source.error(("format",), f"is {found}, but this windfdi reads up to {format_number}. Upgrade windfdi.")
+    return data, source

@@ -1,0 +1,38 @@
+"""The nominal torque coefficient Cq(λ, β): a smooth formula, and the table that the plant carries."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windfdi.signals import Floats
+
+TIP_SPEED_RATIOS = np.arange(41) * 0.5
+"""The rows of the plant's table."""
+PITCH_ANGLES = np.concatenate([np.arange(-5.0, 36.0), np.arange(40.0, 96.0, 5.0)])
+"""The columns of the plant's table, deg."""
+
+
+def torque_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike) -> Floats:
+    """Cq of one equivalent blade section with stall and induction; pitch in deg.
+
+    The constants are a least-squares fit to the benchmark rotor's figures in docs/model.md.
+
+    >>> round(8 * float(torque_coefficient(8, 0)), 2)  # the power coefficient near its peak
+    0.46
+    """
+    solidity, axial, twist, induction = 0.04726, 1.44939, -4.27257, 0.70919
+    stall_angle, stall_sharpness, stalled_lift = 0.3794, 8.7698, 0.1982
+    friction_drag, attached_drag, stalled_drag = 0.00661, 0.05741, 0.12383
+
+    tsr = np.asarray(tip_speed_ratio, dtype=float)
+    attack = np.arctan2(axial, tsr) - np.radians(np.asarray(pitch, dtype=float) + twist)
+    attached = 1 / (1 + np.abs(attack / stall_angle) ** stall_sharpness)
+    lift = attached * np.sin(attack) + (1 - attached) * stalled_lift * np.sin(2 * attack)
+    drag = friction_drag + (attached * attached_drag + (1 - attached) * stalled_drag) * np.sin(attack) ** 2
+    load = solidity * np.hypot(axial, tsr)
+    thrust = np.logaddexp(0, 4 * load * lift * tsr) / 4  # smoothly kept above 0
+    return np.asarray(load * (lift * axial / (1 + induction * thrust) - drag * tsr))
+
+
+def benchmark_table() -> Floats:
+    """The default of the plant's parameter `rotor.cq`, of shape (41, 53)."""
+    return np.round(torque_coefficient(TIP_SPEED_RATIOS[:, None], PITCH_ANGLES), 5)

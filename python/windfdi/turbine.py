@@ -1,0 +1,72 @@
+"""The nominal parameters that detectors and controllers are designed from. The plant itself is the FMU."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windfdi.signals import MEASURED, Floats
+
+_TABLE_VII = {"beta": 0.2, "omega_r": 0.025, "omega_g": 0.05, "tau_g": 90.0, "P_g": 1000.0, "wind": 0.5}
+
+SENSOR_TYPE = {channel: signal.rstrip("123") for channel, signal in MEASURED.items()}
+"""The row of the benchmark's noise table for each measurement."""
+
+NOISE = {
+    "variance": {channel: math.sqrt(_TABLE_VII[kind]) for channel, kind in SENSOR_TYPE.items()},
+    "std": {channel: _TABLE_VII[kind] for channel, kind in SENSOR_TYPE.items()},
+    "none": dict.fromkeys(SENSOR_TYPE, 0.0),
+}
+"""Standard deviation by measurement, for each reading of the benchmark's noise table."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Turbine:
+    """A turbine's data sheet, in SI units with pitch in deg. The defaults are the 4.8 MW benchmark's.
+
+    The symbols are those of the Modelica components.
+    """
+
+    R: float = 57.5
+    rho: float = 1.225
+
+    omega_n: float = 11.11
+    zeta: float = 0.6
+
+    J_r: float = 55e6
+    J_g: float = 390.0
+    K_dt: float = 2.7e9
+    B_dt: float = 775.49
+    B_r: float = 7.11
+    B_g: float = 45.6
+    N_g: float = 95.0
+    eta_dt: float = 0.97
+
+    alpha_gc: float = 50.0
+    eta_g: float = 0.98
+
+    rated_power: float = 4.8e6
+    rated_speed: float = 162.0
+    """Of the generator."""
+    K_opt: float = 1.2171
+
+    noise: Mapping[str, float] = field(default_factory=lambda: dict(NOISE["variance"]))
+    """Standard deviation by measurement; always above 0."""
+
+    def pitch_model(self) -> tuple[Floats, Floats]:
+        """A (2, 2) and B (2, 1) of one actuator: states angle and rate, input the reference."""
+        w = self.omega_n
+        return np.array([[0, 1], [-w * w, -2 * self.zeta * w]]), np.array([[0], [w * w]])
+
+    def drivetrain_model(self) -> tuple[Floats, Floats]:
+        """A (3, 3) and B (3, 2): states rotor speed, generator speed and twist; inputs rotor and generator torque."""
+        shaft = np.array([self.B_dt, -self.B_dt / self.N_g, self.K_dt])
+        rotor = (-shaft - [self.B_r, 0, 0]) / self.J_r
+        generator = (self.eta_dt / self.N_g * shaft - [0, self.B_g, 0]) / self.J_g
+        a = np.array([rotor, generator, [1, -1 / self.N_g, 0]])
+        return a, np.array([[1 / self.J_r, 0], [0, -1 / self.J_g], [0, 0]])
+
+    def shaft_torque(self, omega_g: float, tau_g: float) -> float:
+        """The low-speed shaft's torque in steady state."""
+        return (tau_g + self.B_g * omega_g) * self.N_g / self.eta_dt

@@ -1,0 +1,67 @@
+"""Choosing a compiler, and the cache of built FMUs."""
+
+import hashlib
+import importlib.metadata
+import platform
+import shutil
+import tempfile
+from pathlib import Path
+
+from windfdi.build import openmodelica
+from windfdi.build.target import Target
+from windfdi.errors import BuildError, InputError, suggest
+from windfdi.io.atomic import atomic_path
+from windfdi.paths import cache_dir
+
+COMPILERS = ("auto", "openmodelica", "embedded")
+DEFAULT_MODEL = "WindFDI.Plants.Benchmark"
+
+
+def build(model: str = DEFAULT_MODEL, out: str | Path | None = None, *, compiler: str = "auto") -> Path:
+    """Build an FMI 2.0 FMU and return its path.
+
+    Args:
+        model: a shipped class, `Model.mo`, `file.mo:Class` or `folder:Package.Class`.
+        out: the file to write; by default `fmus/<class name with underscores>.fmu`.
+        compiler: `openmodelica`, `embedded`, or `auto` for OpenModelica wherever it is installed.
+    """
+    path = Path("fmus", f"{Target.parse(model).identifier}.fmu") if out is None else Path(out)
+    if path.suffix != ".fmu":
+        raise InputError(f"{path}: the output must be a file name that ends in .fmu.")
+    built = build_cached(model, compiler=compiler)
+    with atomic_path(path) as partial:
+        shutil.copyfile(built, partial)
+    return path
+
+
+def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto") -> Path:
+    """The FMU's path in the cache. It is built if the sources, the compiler or the platform are new."""
+    if compiler not in COMPILERS:
+        raise InputError(f"unknown compiler '{compiler}'. {suggest(compiler, COMPILERS)}")
+    target = Target.parse(model)
+    use_omc = compiler == "openmodelica" or (compiler == "auto" and openmodelica.find_omc() is not None)
+    version = openmodelica.version() if use_omc else _embedded_version()
+
+    digest = hashlib.sha256(f"{target.name} {version} {platform.system()} {platform.machine()}".encode())
+    for file in (*target.files(), *sorted(Path(__file__).parent.rglob("*.py")), *Path(__file__).parent.rglob("*.c")):
+        digest.update(file.name.encode() + hashlib.sha256(file.read_bytes()).digest())
+    path = cache_dir() / "fmus" / digest.hexdigest()[:20] / f"{target.identifier}.fmu"
+
+    if not path.is_file():
+        from windfdi.build import embedded
+
+        with tempfile.TemporaryDirectory(prefix="windfdi-") as folder:
+            built = (openmodelica if use_omc else embedded).compile_fmu(target, Path(folder))
+            with atomic_path(path) as partial:
+                shutil.copyfile(built, partial)
+    return path
+
+
+def _embedded_version() -> str:
+    try:
+        return f"rumoca {importlib.metadata.version('rumoca')}"
+    except importlib.metadata.PackageNotFoundError:
+        raise BuildError(
+            "the embedded compiler needs Rumoca, which has no wheel for this platform. "
+            "Install OpenModelica, or install Rust and then `pip install rumoca==0.10.2`."
+        ) from None

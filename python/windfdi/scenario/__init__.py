@@ -1,0 +1,6 @@
+"""What happens in a run: the schema, the wind and the fault signals."""
+
+from windfdi.scenario.files import load_scenario, shipped_scenarios
+from windfdi.scenario.schema import Fault, Scenario
+
+__all__ = ["Fault", "Scenario", "load_scenario", "shipped_scenarios"]

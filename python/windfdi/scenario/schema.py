@@ -1,0 +1,210 @@
+"""The scenario file's tables, and what makes them valid."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
+
+from windfdi.errors import suggest
+from windfdi.io.toml import KeyProblem, Schema, Source
+from windfdi.signals import ACTUATORS, COMPONENTS, DT, MEASUREMENTS, RATE, SENSORS, last_sample
+from windfdi.turbine import NOISE, SENSOR_TYPE
+
+FORMAT = 1
+MAX_DURATION = 1e7
+
+_ANY = (-math.inf, math.inf)
+# The range of `value` for each kind. A pitch severity ends just before the servo would lose all its stiffness.
+_KINDS: dict[str, dict[str, tuple[float, float]]] = {
+    **dict.fromkeys(SENSORS, dict.fromkeys(("stuck", "gain", "offset", "drift", "dropout"), _ANY)),
+    **{
+        name: {"pressure_drop": (0, 2), "air_in_oil": (0, 1.4), "leak": (0, 1.1), "friction": (0, 10)}
+        for name in ACTUATORS
+    },
+    "converter": {"torque_offset": _ANY, "slow": (0, 1)},
+    "drivetrain": {"efficiency": (0, 1)},
+}
+
+Time = Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)]
+
+
+class Fault(Schema):
+    """One fault on one component. It acts on the samples with `start < t ≤ end`."""
+
+    id: StrictStr
+    target: StrictStr
+    kind: StrictStr
+    value: StrictFloat | None = None
+    start: Time
+    end: Time
+    ramp: Time = 0
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _number_as_id(cls, value: object) -> object:
+        return str(value) if type(value) is int else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.target not in COMPONENTS:
+            raise KeyProblem(("target",), f"unknown target '{self.target}'. {suggest(self.target, COMPONENTS)}")
+        kinds = _KINDS[self.target]
+        if self.kind not in kinds:
+            raise KeyProblem(("kind",), f"{self.target} has no fault '{self.kind}'. {suggest(self.kind, kinds)}")
+        low, high = kinds[self.kind]
+        if self.kind == "dropout":
+            if self.ramp:
+                raise KeyProblem(("ramp",), "a dropout cannot ramp.")
+        elif self.value is None:
+            raise KeyProblem(("value",), f"is missing; a fault of the kind '{self.kind}' needs one.")
+        elif not low <= self.value <= high:
+            raise KeyProblem(("value",), f"must be from {low:g} to {high:g} for '{self.kind}', not {self.value:g}.")
+        if not self.samples:
+            raise KeyProblem(("end",), f"{self.end:g} s must be at least one sample after the start, {self.start:g} s.")
+        if 2 * self.ramp > self.end - self.start + 1e-9:
+            raise KeyProblem(("ramp",), f"{self.ramp:g} s in and out do not fit in {self.end - self.start:g} s.")
+        return self
+
+    @property
+    def samples(self) -> range:
+        """The samples that the fault acts on."""
+        return range(last_sample(self.start) + 1, last_sample(self.end) + 1)
+
+
+class Wind(Schema):
+    """A mean profile of (s, m/s) points, linear between and held outside, plus Kaimal turbulence."""
+
+    mean: tuple[tuple[Time, Annotated[StrictFloat, Field(gt=0, le=100)]], ...]
+    turbulence: Annotated[StrictFloat, Field(ge=0, le=1)] = 0.12
+    length_scale: Annotated[StrictFloat, Field(ge=10, le=2000)] = 600
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+
+    @field_validator("mean", mode="before")
+    @classmethod
+    def _points(cls, value: object) -> object:
+        if isinstance(value, int | float):
+            return [(0, value)]
+        if not isinstance(value, list | tuple) or not value:
+            raise ValueError("must be a speed, or a list of [time, speed] points.")
+        for i, point in enumerate(value):
+            if not isinstance(point, list | tuple) or len(point) != 2:
+                raise KeyProblem((i,), f"must be [time, speed], not {point!r:.60}.")
+        return value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for i, ((before, _), (time, _)) in enumerate(itertools.pairwise(self.mean), 1):
+            if time <= before:
+                raise KeyProblem(("mean", i), f"times must rise, but {time:g} s follows {before:g} s.")
+        return self
+
+
+class Sensors(Schema):
+    """The noise: a reading of the benchmark's table, or standard deviations by channel or sensor type."""
+
+    noise: str | dict[str, float] = "variance"
+    wind_bias: StrictFloat | None = None
+
+    @field_validator("noise", mode="before")
+    @classmethod
+    def _check(cls, value: object) -> object:
+        if not isinstance(value, Mapping):
+            if not isinstance(value, str) or value not in NOISE:
+                raise ValueError(f"unknown noise {value!r}. {suggest(str(value), NOISE)}")
+            return value
+        names = [*dict.fromkeys(SENSOR_TYPE.values()), *MEASUREMENTS]
+        for name, std in value.items():
+            if name not in names:
+                raise KeyProblem((name,), f"unknown channel. {suggest(name, names)}")
+            if isinstance(std, bool) or not isinstance(std, int | float) or not 0 <= std < math.inf:
+                raise KeyProblem((name,), f"must be a standard deviation of 0 or more, not {std!r}.")
+        return value
+
+    @property
+    def std(self) -> dict[str, float]:
+        """The standard deviation of each measurement."""
+        if isinstance(self.noise, str):
+            return dict(NOISE[self.noise])
+        default = NOISE["variance"]
+        return {c: self.noise.get(c, self.noise.get(SENSOR_TYPE[c], default[c])) for c in MEASUREMENTS}
+
+    @property
+    def bias(self) -> float:
+        """The anemometer's offset, m/s."""
+        return self.wind_bias if self.wind_bias is not None else 0.0 if self.noise == "none" else 1.5
+
+
+class Scenario(Schema):
+    """Everything about a run but the noise seed, the detectors and the controller. See docs/scenarios.md."""
+
+    format: Literal[1] = 1
+    name: StrictStr = "scenario"
+    description: StrictStr = ""
+    duration: Annotated[StrictFloat, Field(gt=0, le=MAX_DURATION)]
+    plant: StrictStr = "WindFDI.Plants.Benchmark"
+    initial: Literal["plant", "trim"] = "plant"
+    parameters: dict[str, StrictFloat] = Field(default_factory=dict)
+    wind: Wind
+    sensors: Sensors = Sensors()
+    faults: tuple[Fault, ...] = Field(default=(), alias="fault")
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _flatten(cls, value: object) -> object:
+        """TOML reads `drivetrain.J_r = 1` as nested tables."""
+
+        def items(table: Mapping[str, object], prefix: str) -> dict[str, object]:
+            flat: dict[str, object] = {}
+            for key, item in table.items():
+                flat |= items(item, f"{prefix}{key}.") if isinstance(item, Mapping) else {prefix + key: item}
+            return flat
+
+        return items(value, "") if isinstance(value, Mapping) else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.steps == 0 or abs(self.duration * RATE - self.steps) > 1e-6:
+            raise KeyProblem(("duration",), f"{self.duration} s is not a whole number of {DT} s samples.")
+        named: set[tuple[str, str]] = set()
+        for i, fault in enumerate(self.faults):
+            if fault.end > self.duration:
+                raise KeyProblem(("fault", i, "end"), f"{fault.end:g} s is after the run ends, at {self.duration:g} s.")
+            if (fault.id, fault.target) in named:
+                raise KeyProblem(("fault", i, "id"), f"{fault.target} already has a fault '{fault.id}'.")
+            named.add((fault.id, fault.target))
+        in_time = sorted(enumerate(self.faults), key=lambda item: (item[1].target, item[1].kind, item[1].start))
+        for (_, a), (i, b) in itertools.pairwise(in_time):
+            if (a.target, a.kind) == (b.target, b.kind) and b.start < a.end:
+                raise KeyProblem(("fault", i, "start"), f"overlaps fault '{a.id}', of the same kind and target.")
+        return self
+
+    @property
+    def steps(self) -> int:
+        """The number of 10 ms steps. There is one more sample than that, since time 0 has one."""
+        return last_sample(self.duration)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """A scenario from the same keys as the file. Bad input raises InputError."""
+        return Source("scenario").validate(cls, dict(data))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file's keys, with every default filled in."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed. Tables merge, so `wind={"seed": 3}` keeps the mean."""
+        if "faults" in changes:
+            changes["fault"] = changes.pop("faults")
+        return self.from_dict(merge(self.to_dict(), changes))
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with the changes: top-level tables merge key by key, and anything else is replaced."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = {**base[key], **value} if both_tables else value
+    return merged

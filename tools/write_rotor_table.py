@@ -9,7 +9,9 @@ from windfdi.paths import LIBRARY
 if __name__ == "__main__":
     table = rotor.benchmark_table()
     rows = (", ".join(f"{value + 0.0:.5f}" for value in row) for row in table)
-    body = ",\n".join(textwrap.fill(f"{{{row}}}", 120, initial_indent=" " * 4, subsequent_indent=" " * 5) for row in rows)
+    body = ",\n".join(
+        textwrap.fill(f"{{{row}}}", 120, initial_indent=" " * 4, subsequent_indent=" " * 5) for row in rows
+    )
     write_text(
         LIBRARY / "Aerodynamics" / "BenchmarkTable.mo",
         "within WindFDI.Aerodynamics;\n"

@@ -1,0 +1,64 @@
+"""Modelica/FMI co-simulation for wind-turbine fault detection, isolation and accommodation.
+
+>>> import windfdi
+>>> result = windfdi.run("demo", detectors=["udc"], seed=1)
+>>> result.info.status
+'complete'
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from windfdi._version import __version__
+from windfdi.errors import BuildError, InputError, SimulationError, WindFDIError
+
+if TYPE_CHECKING:
+    from windfdi.control import BenchmarkController
+    from windfdi.detectors import BlockDetector
+    from windfdi.result import Result, load
+    from windfdi.scenario import Fault, Scenario, load_scenario
+    from windfdi.signals import Commands, Measurements
+    from windfdi.simulation import Simulation, run
+    from windfdi.turbine import Turbine
+
+__all__ = [
+    "BenchmarkController",
+    "BlockDetector",
+    "BuildError",
+    "Commands",
+    "Fault",
+    "InputError",
+    "Measurements",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "SimulationError",
+    "Turbine",
+    "WindFDIError",
+    "__version__",
+    "load",
+    "load_scenario",
+    "run",
+]
+
+# These load on first use, so that `windfdi --help` does not wait for Numba.
+_MODULES = {
+    "control": ("BenchmarkController",),
+    "detectors": ("BlockDetector",),
+    "result": ("Result", "load"),
+    "scenario": ("Fault", "Scenario", "load_scenario"),
+    "signals": ("Commands", "Measurements"),
+    "simulation": ("Simulation", "run"),
+    "turbine": ("Turbine",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"windfdi.{module}"), name)
+    raise AttributeError(f"module 'windfdi' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from windfdi.api import Result
+    from windfdi.result import Result
 
 
 class WindFDIError(Exception):

@@ -67,6 +67,6 @@ class Turbine:
         a = np.array([rotor, generator, [1, -1 / self.N_g, 0]])
         return a, np.array([[1 / self.J_r, 0], [0, -1 / self.J_g], [0, 0]])
 
-    def shaft_torque(self, omega_g: float, tau_g: float) -> float:
+    def shaft_torque(self, omega_g: Floats | float, tau_g: Floats | float) -> Floats | float:
         """The low-speed shaft's torque in steady state."""
         return (tau_g + self.B_g * omega_g) * self.N_g / self.eta_dt

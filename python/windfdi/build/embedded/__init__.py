@@ -1,6 +1,6 @@
 """The embedded compiler: a thin back end from Rumoca's flat model to an FMU.
 
-    frontend ─► FlatModel ─► causalize ─► Ode ─► c_code + description ─► archive
+frontend ─► FlatModel ─► causalize ─► Ode ─► c_code + description ─► archive
 """
 
 from pathlib import Path

@@ -84,7 +84,11 @@ RELATIONS: dict[str, Callable[[Array, Array], Any]] = {
 
 BINARY: dict[str, Callable[[Array, Array], Any]] = {
     **RELATIONS,
-    **{f"{name}{suffix}": functools.partial(each, name.lower()) for name in ("Add", "Sub", "Div") for suffix in ("", "Elem")},
+    **{
+        f"{name}{suffix}": functools.partial(each, name.lower())
+        for name in ("Add", "Sub", "Div")
+        for suffix in ("", "Elem")
+    },
     "Mul": lambda a, b: np.dot(a, b) if a.ndim and b.ndim else a * b,
     "MulElem": functools.partial(each, "mul"),
     "Exp": _power,

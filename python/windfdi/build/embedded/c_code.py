@@ -9,7 +9,9 @@ from windfdi.build.embedded.model import Ode
 from windfdi.build.embedded.ranges import ranges
 
 _SIGNATURE = "const double *restrict r, const double *restrict k, double t, const double *restrict x"
-_TEMPLATES = {name: operation.c for name, operation in OPERATIONS.items()} | {"lookup": "{1} >= 0 ? {0}[(int){1}] : NAN"}
+_TEMPLATES = {name: operation.c for name, operation in OPERATIONS.items()} | {
+    "lookup": "{1} >= 0 ? {0}[(int){1}] : NAN"
+}
 
 
 def model_source(ode: Ode, identifier: str, guid: str) -> str:

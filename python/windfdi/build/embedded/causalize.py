@@ -22,7 +22,9 @@ def causalize(model: FlatModel) -> Ode:
     stored = {variable.symbol for variable in states + inputs + parameters}
     computed = [variable for variable in model.variables if variable.symbol not in stored]
     derivatives = [
-        Variable(model.derivatives[state.symbol], "local", state.place, _per_second(state.unit), f"Rate of {state.name}")
+        Variable(
+            model.derivatives[state.symbol], "local", state.place, _per_second(state.unit), f"Rate of {state.name}"
+        )
         for state in states
     ]
     for variable in computed:
@@ -35,7 +37,9 @@ def causalize(model: FlatModel) -> Ode:
     values = _solve_all(model.equations, unknowns, values)
 
     # Initial equations decide the states that they name; the others keep their start values.
-    initial = [replace(equation, residual=substitute(equation.residual, values)) for equation in model.initial_equations]
+    initial = [
+        replace(equation, residual=substitute(equation.residual, values)) for equation in model.initial_equations
+    ]
     named = {item for equation in initial for item in symbols(equation.residual)}
     free = [state for state in states if state.symbol in named and not state.fixed]
     starts = {state.symbol: substitute(state.start, values) for state in states if state not in free}
@@ -90,7 +94,9 @@ def _solve_all(equations: list[Equation], unknowns: list[Variable], known: dict[
             raise refusal(variable.place, f"{variable.name}, which no equation determines")
 
     try:
-        order = list(graphlib.TopologicalSorter({i: set(uses[row]) - {i} for i, row in equation_of.items()}).static_order())
+        order = list(
+            graphlib.TopologicalSorter({i: set(uses[row]) - {i} for i, row in equation_of.items()}).static_order()
+        )
     except graphlib.CycleError as error:
         loop = error.args[1][:-1]
         names = ", ".join(sorted(unknowns[i].name for i in loop))

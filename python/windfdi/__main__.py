@@ -1,0 +1,5 @@
+"""`python -m windfdi`."""
+
+from windfdi.cli import main
+
+main()

@@ -1,0 +1,56 @@
+"""The command line: one file a command. Each loads its libraries only when it runs."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from windfdi._version import __version__
+from windfdi.cli import build, listing, report, run
+from windfdi.errors import WindFDIError
+
+
+class _Group(TyperGroup):
+    """Turns an expected error into one message and an exit status."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except WindFDIError as error:
+            message, status = f"error: {error}", error.exit_status
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, status = f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}", 1
+        except KeyboardInterrupt as error:
+            message, status = " ".join(["Interrupted.", *getattr(error, "__notes__", [])]), 130
+        typer.echo(message, err=True)
+        raise typer.Exit(status)
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command("run")(run.run)
+app.command("build")(build.build)
+app.command("list")(listing.listing)
+app.command("report")(report.report)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"windfdi {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Wind-turbine fault detection and isolation on Modelica FMUs. Start with `windfdi run`."""
+
+
+def main() -> None:
+    """The `windfdi` command."""
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page must not fail a finished run
+        sys.stdout.reconfigure(errors="replace")
+    app(prog_name="windfdi")

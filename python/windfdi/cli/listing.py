@@ -1,0 +1,20 @@
+"""`windfdi list`."""
+
+import typer
+
+
+def listing() -> None:
+    """List the shipped scenarios, detectors and models."""
+    from windfdi.build.target import library_models
+    from windfdi.detectors import SHIPPED
+    from windfdi.scenario import load_scenario, shipped_scenarios
+
+    sections = {
+        "Scenarios": {name: load_scenario(name).description for name in shipped_scenarios()},
+        "Detectors": {name: shipped.description for name, shipped in SHIPPED.items()},
+        "Models": dict.fromkeys(library_models(), ""),
+    }
+    for title, entries in sections.items():
+        typer.secho(title, bold=True)
+        for name, description in entries.items():
+            typer.echo(f"  {name:16} {description}".rstrip())

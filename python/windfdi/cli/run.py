@@ -1,0 +1,51 @@
+"""`windfdi run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfdi.cli.options import Compiler
+from windfdi.errors import SimulationError
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a name from `windfdi list`.")] = "benchmark-1",
+    detector: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A shipped name, all, or file.py:Class. Repeat it for more. Default: udc."),
+    ] = None,
+    fmu: Annotated[Path | None, typer.Option(help="A plant FMU to use instead of the scenario's.")] = None,
+    seed: Annotated[int, typer.Option(help="Of the sensor noise.")] = 0,
+    engine: Annotated[str, typer.Option(metavar="compiled|stepped", help="Both give the same flags.")] = "compiled",
+    compiler: Compiler = "auto",
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/SCENARIO-seedN.")] = None,
+) -> None:
+    """Simulate a scenario, score the detectors and write the results."""
+    from rich.console import Console
+
+    from windfdi import simulation
+    from windfdi.detectors.registry import DEFAULT_DETECTOR
+    from windfdi.report.progress import progress_bar
+    from windfdi.report.terminal import score_tables
+    from windfdi.result import REPORT
+
+    try:
+        with progress_bar() as progress:
+            result = simulation.run(
+                scenario,
+                detectors=detector or DEFAULT_DETECTOR,
+                seed=seed,
+                engine=engine,
+                fmu=fmu,
+                compiler=compiler,
+                out=out or Path("results", f"{Path(scenario).stem}-seed{seed}"),
+                report=not no_report,
+                progress=progress,
+            )
+    except SimulationError as error:
+        kept = f"\nWhat was simulated is in {error.result.folder}." if error.result else ""
+        raise SimulationError(f"{error}{kept}") from None
+    Console().print(*score_tables(result.score), sep="\n")
+    typer.echo(f"Results: {result.folder}" + ("" if no_report else f"\nReport:  {Path(str(result.folder), REPORT)}"))

@@ -1,0 +1,5 @@
+"""Controllers."""
+
+from windfdi.control.benchmark import BenchmarkController
+
+__all__ = ["BenchmarkController"]

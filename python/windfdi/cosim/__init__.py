@@ -1,0 +1,1 @@
+"""The loop: sensors, both engines, and what a run leaves behind."""

@@ -1,0 +1,190 @@
+"""The closed loop, and the two ways through it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from fmpy.fmi1 import FMICallException
+
+from windfdi.control import BenchmarkController
+from windfdi.cosim import kernels
+from windfdi.cosim.block import BLOCK_SIZE, Block
+from windfdi.cosim.monitor import DetectorFailure, Monitor
+from windfdi.cosim.record import FmuInfo, Record, RunInfo, SpanTracker, versions
+from windfdi.cosim.setup import plant_value, starting_point
+from windfdi.cosim.signals_file import SignalWriter
+from windfdi.cosim.stimulus import WIND, Stimulus, input_names
+from windfdi.errors import SimulationError
+from windfdi.fmi import Fmu, Plant
+from windfdi.scenario import Scenario
+from windfdi.signals import COMMANDS, DT, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, RATE, WIND_INPUTS, unit
+from windfdi.turbine import Turbine
+
+_CALLS = {kernels.GET_FAILED: "fmi2GetReal", kernels.SET_FAILED: "fmi2SetReal", kernels.STEP_FAILED: "fmi2DoStep"}
+_STATUS = {2: "discard", 3: "error", 4: "fatal", 5: "pending"}
+
+
+class Loop:
+    """One run. Call `run_block`, or `observe` and `apply` in turn, until it is `done`; then `close`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        fmu: Fmu,
+        turbine: Turbine,
+        detectors: Mapping[str, Any],
+        controller: Any,
+        *,
+        seed: int,
+        engine: str,
+        signals: Path | None,
+    ) -> None:
+        start, parameters = starting_point(scenario, fmu, turbine)
+        self.controller = BenchmarkController(turbine, pitch=start.pitch) if controller is None else controller
+        self.monitors = [Monitor(name, detector) for name, detector in detectors.items()]
+        self._trackers = [SpanTracker(list(monitor.info.flags)) for monitor in self.monitors]
+        self.info = RunInfo(
+            scenario=scenario,
+            seed=seed,
+            engine=engine,
+            controller=type(self.controller).__name__,
+            fmu=FmuInfo(model=fmu.description.modelName, tool=fmu.description.generationTool or "", sha256=fmu.sha256),
+            versions=versions(),
+            detectors={monitor.name: monitor.info for monitor in self.monitors},
+        )
+
+        inputs = input_names(scenario)
+        available = fmu.names("output") if signals else []
+        outputs = [*OUTPUTS, *(name for name in OPTIONAL_OUTPUTS if name in available)]
+        radius = plant_value(fmu, parameters, "rotor.R", turbine.R)
+        efficiency = plant_value(fmu, parameters, "drivetrain.eta_dt", turbine.eta_dt)
+        self._stimulus = Stimulus(scenario, seed, radius, efficiency)
+        self.block = Block(len(inputs), len(outputs))
+        self.row = 0
+        """The number of complete samples in the block."""
+        self._held = np.full(6, start.pitch)
+        self._next_block()
+        self.block.previous_commands[0] = start.pitch, start.pitch, start.pitch, start.torque
+
+        self.plant = Plant(fmu, inputs, outputs, parameters)
+        try:
+            wind = self.block.inputs[0, WIND : WIND + 2]
+            self.plant.initialise([*self.block.previous_commands[0], *wind, *[0.0] * (len(inputs) - WIND - 2)])
+            columns = ["time", *WIND_INPUTS, *outputs, *MEASUREMENTS, *COMMANDS]
+            self._writer = SignalWriter(signals, columns, self.info) if signals else None
+        except BaseException:
+            self.plant.close()
+            raise
+        references = (np.array(ports, dtype=np.uint32) for ports in (self.plant.inputs, self.plant.outputs))
+        self._native = (*self.plant.entry_points(), self.plant.slave.component, *references)
+
+    @property
+    def sample(self) -> int:
+        """The number of complete samples, and so the index of the current one."""
+        return self.block.first + self.row
+
+    @property
+    def done(self) -> bool:
+        """Whether every sample is complete."""
+        return self.sample > self.info.scenario.steps
+
+    def run_block(self) -> None:
+        """Compiled: the plant, sensors and controller through one block, then each detector through the same."""
+        b = self.block
+        size, reason, status = kernels.run_block(
+            *self._native,
+            self.controller.state,
+            self._held,
+            b.gain,
+            b.offset,
+            b.inputs,
+            b.outputs,
+            b.measurements,
+            b.commands,
+            b.first,
+            b.size,
+            self.info.scenario.steps,
+        )
+        failure = None
+        for monitor in self.monitors:
+            try:
+                monitor.feed(b.measurements, b.previous_commands, b.first, slice(0, size))
+            except DetectorFailure as error:
+                failure, size = error, error.row
+        self.row = size
+        if failure:
+            raise failure
+        if reason == kernels.DIVERGED:
+            raise self._divergence()
+        if reason != kernels.DONE:
+            raise self._refusal(_CALLS[reason], status)
+        self._turn_page()
+
+    def observe(self) -> None:
+        """Stepped: read the FMU, apply noise and sensor faults, and step the detectors."""
+        b, row = self.block, self.row
+        try:
+            b.outputs[row] = self.plant.slave.getReal(self.plant.outputs)
+        except FMICallException as error:
+            raise self._refusal(error.function, error.status) from None
+        if kernels.diverged(b.outputs[row]) >= 0:
+            raise self._divergence()
+        kernels.sense(b.outputs[row], b.gain, b.offset, row, b.measurements[row])
+        for monitor in self.monitors:
+            monitor.feed(b.measurements, b.previous_commands, b.first, slice(row, row + 1))
+
+    def apply(self, commands: Sequence[float]) -> None:
+        """Stepped: set the inputs and step the FMU to the next sample."""
+        b, row = self.block, self.row
+        b.commands[row] = commands
+        self.row += 1
+        if not self.done:
+            kernels.actuate(b.outputs[row], b.measurements[row], b.commands[row], self._held, b.inputs[row])
+            try:
+                self.plant.slave.setReal(self.plant.inputs, b.inputs[row].tolist())
+                self.plant.slave.doStep((b.first + row) / RATE, DT)
+            except FMICallException as error:
+                raise self._refusal(error.function, error.status) from None
+        self._turn_page()
+
+    def close(self, error: str | None = None) -> Record:
+        """Free the FMU and keep every complete sample."""
+        try:
+            self._keep()
+        finally:
+            self.plant.close()
+        self.info.samples = self.sample
+        self.info.status = "failed" if error else "complete" if self.done else "stopped"
+        self.info.error = error
+        if self._writer:
+            self._writer.close(self.info)
+        return Record(self.info, {m.name: t.spans() for m, t in zip(self.monitors, self._trackers, strict=True)})
+
+    def _turn_page(self) -> None:
+        if self.row == self.block.size and not self.done:
+            self._keep()
+            self._next_block()
+
+    def _next_block(self) -> None:
+        self.block.move_on(min(BLOCK_SIZE, self.info.scenario.steps + 1 - self.sample))
+        self.row = 0
+        self._stimulus.fill(self.block)
+
+    def _keep(self) -> None:
+        b = self.block
+        if self._writer:
+            signals = [b.time[:, None], b.inputs[:, WIND : WIND + 2], b.outputs, b.measurements, b.commands]
+            self._writer.add(self.row, signals, [m.flags for m in self.monitors], [m.residuals for m in self.monitors])
+        for monitor, tracker in zip(self.monitors, self._trackers, strict=True):
+            tracker.add(monitor.flags[: self.row])
+
+    def _divergence(self) -> SimulationError:
+        outputs = self.block.outputs[self.row]
+        i = kernels.diverged(outputs)
+        value = f"{OUTPUTS[i]} = {outputs[i]:.4g} {unit(OUTPUTS[i])}"
+        return SimulationError(self.plant.explain(f"the plant diverged at t = {self.sample / RATE:.2f} s: {value}"))
+
+    def _refusal(self, function: str, status: int) -> SimulationError:
+        cause = f"{function} returned the status '{_STATUS.get(status, status)}'"
+        return SimulationError(self.plant.explain(f"the FMU failed before t = {self.sample / RATE:.2f} s: {cause}"))

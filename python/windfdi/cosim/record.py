@@ -1,0 +1,94 @@
+"""What is known about a run apart from its signals: how it was made, how it ended, and when each flag was up."""
+
+import functools
+import importlib.metadata
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from windfdi._version import __version__
+from windfdi.scenario import Scenario
+from windfdi.signals import Bools
+
+FORMAT = 1
+
+Spans = NDArray[np.int64]
+"""Shape (n, 2): the first sample at which a flag is up, and the first at which it is down again or the run is over."""
+
+
+class DetectorInfo(BaseModel):
+    """The components that each flag covers, and each residual's threshold."""
+
+    flags: dict[str, tuple[str, ...]]
+    thresholds: dict[str, float | None]
+
+
+class FmuInfo(BaseModel):
+    """Which plant ran."""
+
+    model: str
+    tool: str
+    sha256: str
+
+
+class RunInfo(BaseModel):
+    """How a run was made and how it ended. Stored in signals.parquet and score.json."""
+
+    format: int = FORMAT
+    scenario: Scenario
+    seed: int
+    engine: str
+    controller: str
+    fmu: FmuInfo
+    versions: dict[str, str]
+    detectors: dict[str, DetectorInfo]
+    samples: int = 0
+    status: Literal["complete", "stopped", "failed"] = "stopped"
+    error: str | None = None
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The software that decides the numbers."""
+    libraries = {name: importlib.metadata.version(name) for name in ("fmpy", "numba", "numpy", "scipy")}
+    return {"windfdi": __version__, "python": platform.python_version(), **libraries}
+
+
+@dataclass
+class Record:
+    """All that scoring needs."""
+
+    info: RunInfo
+    spans: dict[str, dict[str, Spans]]
+    """By detector and flag."""
+
+
+class SpanTracker:
+    """Turns blocks of flags into spans, in memory that grows with the changes, not with the samples."""
+
+    def __init__(self, flags: Sequence[str]) -> None:
+        self._names = flags
+        self._last = np.zeros(len(flags), dtype=bool)
+        self._changes: list[NDArray[np.intp]] = []  # each is sample·len(flags) + flag
+        self._samples = 0
+
+    def add(self, flags: Bools) -> None:
+        """Take the next rows, of shape (n, len(flags))."""
+        if not len(flags):
+            return
+        changes = np.flatnonzero(flags != np.concatenate([self._last[None], flags[:-1]]))
+        if len(changes):
+            self._changes.append(changes + self._samples * len(self._names))
+        self._last = flags[-1].copy()
+        self._samples += len(flags)
+
+    def spans(self) -> dict[str, Spans]:
+        """The spans so far, by flag."""
+        closing = np.flatnonzero(self._last) + self._samples * len(self._names)
+        sample, flag = np.divmod(np.concatenate([*self._changes, closing]), max(len(self._names), 1))
+        return {name: sample[flag == i].reshape(-1, 2) for i, name in enumerate(self._names)}

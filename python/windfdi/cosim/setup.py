@@ -1,0 +1,44 @@
+"""From a scenario to the parts of a loop: the FMU, the data sheet and the starting point."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from windfdi.build import build_cached
+from windfdi.control.trim import Trim, start_parameters, trim
+from windfdi.errors import InputError
+from windfdi.fmi import Fmu, open_fmu
+from windfdi.scenario import Scenario
+from windfdi.turbine import NOISE, Turbine
+
+
+def plant_fmu(scenario: Scenario, fmu: str | Path | None, compiler: str) -> Fmu:
+    """The given FMU, or else the scenario's, which is built if it is a Modelica class."""
+    if fmu is None:
+        fmu = scenario.plant if scenario.plant.endswith(".fmu") else build_cached(scenario.plant, compiler=compiler)
+    return open_fmu(fmu)
+
+
+def data_sheet(scenario: Scenario) -> Turbine:
+    """The nominal turbine with the sensors that are fitted. A scenario's plant parameters stay unknown to it.
+
+    A noise-free sensor keeps its default rating, since thresholds of zero would trip on rounding errors.
+    """
+    return replace(
+        Turbine(), noise={name: std or NOISE["variance"][name] for name, std in scenario.sensors.std.items()}
+    )
+
+
+def starting_point(scenario: Scenario, fmu: Fmu, turbine: Turbine) -> tuple[Trim, dict[str, float]]:
+    """The operating point that the commands start from, and every plant parameter to set."""
+    if scenario.initial != "trim":
+        return Trim(0.0, 0.0, 0.0), dict(scenario.parameters)
+    point = trim(turbine, scenario.wind.mean[0][1])
+    start = start_parameters(turbine, point)
+    if missing := [name for name in start if name not in fmu.variables]:
+        raise InputError(f'{fmu.path}: initial = "trim" needs the parameter {missing[0]}, which the FMU lacks.')
+    return point, start | scenario.parameters
+
+
+def plant_value(fmu: Fmu, parameters: dict[str, float], name: str, nominal: float) -> float:
+    """A parameter as the plant has it, or the nominal value if the FMU does not say."""
+    return parameters.get(name, float(getattr(fmu.variables.get(name), "start", None) or nominal))

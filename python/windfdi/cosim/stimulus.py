@@ -1,0 +1,66 @@
+"""Everything that the scenario and the seed decide in advance: wind, fault inputs, noise and sensor faults."""
+
+import zlib
+
+import numpy as np
+
+from windfdi.cosim.block import Block
+from windfdi.scenario import Scenario
+from windfdi.scenario.faults import distort, envelope, plant_input
+from windfdi.scenario.wind import WindSource
+from windfdi.signals import COMMANDS, MEASUREMENTS, RATE, WIND_INPUTS, WIND_M
+
+WIND = len(COMMANDS)
+"""The column of the wind among a block's inputs."""
+
+
+def input_names(scenario: Scenario) -> list[str]:
+    """The plant inputs that a scenario drives, in the order of a block's columns."""
+    return [*COMMANDS, *WIND_INPUTS, *dict.fromkeys(filter(None, map(plant_input, scenario.faults)))]
+
+
+class Stimulus:
+    """Fills one block after another. `radius` and `efficiency` are the plant's own."""
+
+    def __init__(self, scenario: Scenario, seed: int, radius: float, efficiency: float) -> None:
+        self._scenario = scenario
+        self._inputs = input_names(scenario)
+        self._efficiency = efficiency
+        self._wind = WindSource(scenario.wind, radius)
+        self._std = list(scenario.sensors.std.values())
+        # A stream for each channel, keyed by its name: nothing that is added to a run changes another's noise.
+        self._streams = [
+            np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[zlib.crc32(name.encode())])))
+            for name in MEASUREMENTS
+        ]
+        self._distorted = False
+
+    def fill(self, block: Block) -> None:
+        """Write the next block's time, inputs, gains and offsets."""
+        n, first = block.size, block.first
+        block.time = np.arange(first, first + n) / RATE
+        wind, mean = self._wind.take(block.time)
+        block.inputs[:n, WIND], block.inputs[:n, WIND + 1] = wind, mean
+        for offset, stream, std in zip(block.offset[:, :n], self._streams, self._std, strict=True):
+            stream.standard_normal(out=offset)
+            offset *= std
+        block.offset[WIND_M, :n] += wind + self._scenario.sensors.bias
+
+        if self._distorted:
+            block.gain[:] = 1
+            block.inputs[:, WIND + 2 :] = 0
+        faults = [
+            fault for fault in self._scenario.faults if fault.samples.start <= first + n and fault.samples.stop > first
+        ]
+        self._distorted = bool(faults)
+        for fault in faults:
+            port = plant_input(fault)
+            if port is None:
+                channel = MEASUREMENTS.index(fault.target)
+                distort(fault, first, block.gain[channel, :n], block.offset[channel, :n])
+            else:
+                # What is set after a sample first shows in the next, so that is the sample whose fault it carries.
+                part, _, strength = envelope(fault, first + 1, n)
+                value = fault.value or 0.0
+                size = self._efficiency - value if fault.kind == "efficiency" else value
+                block.inputs[part, self._inputs.index(port)] += strength * size

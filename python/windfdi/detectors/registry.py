@@ -1,0 +1,102 @@
+"""Turning what the user names into detector objects."""
+
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from windfdi.errors import InputError, suggest
+from windfdi.turbine import Turbine
+
+
+class Shipped(NamedTuple):
+    """A detector's class in the module of its name, which loads only when it is used."""
+
+    class_name: str
+    description: str
+
+
+SHIPPED = {"udc": Shipped("UpDownCounters", "Up-down counters on redundancy, parity and Kalman residuals")}
+DEFAULT_DETECTOR = "udc"
+
+Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]
+"""A shipped name, `all`, `file.py:Class`, a class or an instance; a list of those; or a dictionary that names them."""
+
+
+def make_detectors(detectors: Detectors, turbine: Turbine) -> dict[str, Any]:
+    """The detectors by name."""
+    if isinstance(detectors, Mapping):
+        return {str(name): _make(item, turbine) for name, item in detectors.items()}
+    one = isinstance(detectors, str) or hasattr(detectors, "step") or not isinstance(detectors, Iterable)
+    items = [detectors] if one else list(detectors)  # type: ignore[call-overload]
+    made: dict[str, Any] = {}
+    for item in [part for item in items for part in (SHIPPED if item == "all" else [item])]:
+        if isinstance(item, str) and item in SHIPPED and item in made:
+            continue
+        detector = _make(item, turbine)
+        name = str(getattr(detector, "name", type(detector).__name__))
+        if name in made:
+            raise InputError(f"two detectors are called '{name}'. Give one another `name` attribute.")
+        made[name] = detector
+    return made
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception in the user's code, with the innermost line outside windfdi and the installed libraries."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}"
+    libraries = (str(Path(__file__).parents[1]), str(Path(traceback.__file__).parent), "<")
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(libraries) and "site-packages" not in frame.filename
+    ]
+    place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
+    return f"{place}{type(error).__name__}: {error}"
+
+
+def instantiate(item: Any, turbine: Turbine, role: str) -> Any:
+    """An object with `step`, from one or from its class. A class that has an argument `turbine` receives it."""
+    if not callable(getattr(item, "step", None)):
+        raise InputError(f"{item!r} is not a {role}: it has no method `step`.")
+    if not isinstance(item, type):
+        return item
+    try:
+        return item(turbine=turbine) if "turbine" in inspect.signature(item).parameters else item()
+    except Exception as error:
+        raise InputError(f"{role} {item.__name__} could not be created: {describe_failure(error)}") from error
+
+
+def _make(item: Any, turbine: Turbine) -> Any:
+    return instantiate(_find_class(item) if isinstance(item, str) else item, turbine, "detector")
+
+
+def _find_class(name: str) -> Any:
+    if name in SHIPPED:
+        return getattr(importlib.import_module(f"windfdi.detectors.{name}"), SHIPPED[name].class_name)
+    file, _, class_name = name.rpartition(":")
+    if not file.endswith(".py"):
+        raise InputError(
+            f"unknown detector '{name}'. {suggest(name, [*SHIPPED, 'all'])} Name your own as file.py:Class."
+        )
+    path = Path(file).absolute()
+    module_name = f"windfdi_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(module_name, path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{file}: no such file.")
+    module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+    if str(path.parent) not in sys.path:  # so that it can import its neighbours, as a script can
+        sys.path.append(str(path.parent))
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"{file}: failed to load: {describe_failure(error)}") from error
+    if not hasattr(module, class_name):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type) and hasattr(value, "step")]
+        raise InputError(f"{file}: has no class '{class_name}'. {suggest(class_name, classes)}")
+    return getattr(module, class_name)

@@ -1,0 +1,40 @@
+"""The score table for a terminal."""
+
+import io
+from collections.abc import Iterator
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from windfdi.report import wording
+from windfdi.scoring import Score
+
+_STYLES = {"pass": "green", "late": "yellow", "missed": "red", "fail": "red", "not reached": "dim"}
+
+
+def score_tables(score: Score) -> Iterator[RenderableType]:
+    """A table and the requirements for each detector. Users' text is never read as markup."""
+    run = score.run
+    for name, detector in score.detectors.items():
+        yield Text.assemble((name, "bold"), f" on {run.scenario.name}, seed {run.seed}")
+        if detector.faults:
+            table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+            for heading in wording.HEADINGS:
+                table.add_column(heading, justify="right" if heading in wording.NUMERIC else "left", overflow="fold")
+            for *cells, verdict in map(wording.fault_row, detector.faults):
+                table.add_row(*map(Text, cells), Text(verdict, _STYLES[verdict]))
+            yield table
+            yield Text(wording.UNITS, "dim")
+        for text, verdict in wording.requirements(detector, run.samples):
+            yield Text.assemble((verdict, _STYLES[verdict]), "  ", text)
+        yield ""
+
+
+def score_text(score: Score) -> str:
+    """The same, as plain text."""
+    out = io.StringIO()
+    console = Console(file=out, width=120, color_system=None, force_jupyter=False)
+    console.print(*score_tables(score), Text(wording.ending(score.run)), sep="\n")
+    return out.getvalue().strip() or f"{score.run.scenario.name}, seed {score.run.seed}: no detector ran."

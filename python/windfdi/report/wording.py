@@ -1,0 +1,62 @@
+"""The score in words, the same on the terminal and on the page."""
+
+from typing import NamedTuple
+
+from windfdi.cosim.record import RunInfo
+from windfdi.scoring import DetectorScore, FaultScore
+from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
+from windfdi.signals import RATE
+
+HEADINGS = ("Fault", "Target", "Kind", "Detect", "Isolate", "Limit", "Flagged", "Release", "Verdict")
+NUMERIC = HEADINGS[3:-1]
+UNITS = "Delays, limits and release times are in seconds."
+
+
+class Requirement(NamedTuple):
+    """One of the benchmark's requirements, and how a detector did."""
+
+    text: str
+    verdict: str
+
+
+def _seconds(value: float | None) -> str:
+    return "–" if value is None else f"{value:.2f}"
+
+
+def fault_row(fault: FaultScore) -> tuple[str, ...]:
+    """The cells under HEADINGS. The verdict is pass, late, missed or not reached."""
+    verdict = "pass" if fault.in_time else "late" if fault.detect_s is not None else "missed"
+    return (
+        fault.id,
+        fault.target,
+        fault.kind,
+        _seconds(fault.detect_s),
+        _seconds(fault.isolate_s),
+        _seconds(fault.limit_s),
+        f"{fault.flagged_share:.0%}",
+        _seconds(fault.release_s),
+        verdict if fault.reached else "not reached",
+    )
+
+
+def requirements(score: DetectorScore, samples: int) -> list[Requirement]:
+    """The requirements that apply to this run."""
+    faults = [fault for fault in score.faults if fault.reached]
+    longest = max((alarm.length_s for alarm in score.false_alarm_list), default=0)
+    allowed = samples / SAMPLES_BETWEEN_FALSE_ALARMS
+    texts = {}
+    if faults:
+        texts["all_detected"] = f"Faults detected: {sum(f.detect_s is not None for f in faults)} of {len(faults)}"
+        texts["all_in_time"] = f"Detected within the limit: {sum(bool(f.in_time) for f in faults)} of {len(faults)}"
+    texts["false_alarm_rate"] = f"False alarms: {score.false_alarms} (limit {allowed:.1f} in a run of this length)"
+    if score.false_alarms:
+        texts["false_alarm_length"] = f"Longest false alarm: {longest:.2f} s (limit {LONGEST_FALSE_ALARM / RATE} s)"
+    return [Requirement(text, "pass" if score.requirements[key] else "fail") for key, text in texts.items()]
+
+
+def ending(info: RunInfo) -> str:
+    """Why a run is not complete; empty if it is."""
+    if info.status == "complete":
+        return ""
+    reached = f"{max(info.samples - 1, 0) / RATE:.2f} of {info.scenario.duration:g} s"
+    return f"The run {info.status} after {reached}" + (f": {info.error}" if info.error else ".")

@@ -1,0 +1,17 @@
+"""The benchmark paper's requirements (Section III-E)."""
+
+from windfdi.scenario import Fault
+from windfdi.signals import SENSORS
+
+SAMPLES_BETWEEN_FALSE_ALARMS = 100_000
+"""On average, there must be more than this many."""
+
+LONGEST_FALSE_ALARM = 3
+"""Samples."""
+
+_DELAYS = {"torque_offset": 3, "slow": 3, "pressure_drop": 8, "leak": 8, "air_in_oil": 100}
+
+
+def delay_limit(fault: Fault) -> int | None:
+    """Detection must take fewer samples than this. None if the fault need only be found."""
+    return 10 if fault.target in SENSORS else _DELAYS.get(fault.kind)

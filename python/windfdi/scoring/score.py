@@ -1,0 +1,156 @@
+"""The score of one run. docs/results.md defines each figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windfdi.cosim.record import FORMAT, Record, RunInfo, Spans
+from windfdi.scenario import Fault
+from windfdi.scoring import requirements
+from windfdi.signals import RATE
+
+GRACE = 5 * RATE
+"""Samples after a fault in which its flag may still rise without being a false alarm."""
+
+
+@dataclass(frozen=True)
+class FaultScore:
+    """One detector on one fault. Times are in seconds, and None means never."""
+
+    id: str
+    target: str
+    kind: str
+    reached: bool
+    """False if the run ended before the fault could be called found or missed."""
+    detect_s: float | None
+    isolate_s: float | None
+    flagged_share: float
+    release_s: float | None
+    limit_s: float | None
+    in_time: bool | None
+    """Whether the detection meets the benchmark's requirement; None if the fault was not reached."""
+
+
+@dataclass(frozen=True)
+class FalseAlarm:
+    """A flag that rose with no fault behind it."""
+
+    flag: str
+    start_s: float
+    length_s: float
+
+
+@dataclass(frozen=True)
+class DetectorScore:
+    """One detector on one run."""
+
+    false_alarms: int
+    faults: list[FaultScore]
+    requirements: dict[str, bool]
+    false_alarm_list: list[FalseAlarm]
+
+    def fault(self, id: str, target: str | None = None) -> FaultScore:
+        """The fault with this id; `target` picks one part of a fault that has several."""
+        found = [fault for fault in self.faults if fault.id == id and target in (None, fault.target)]
+        if len(found) != 1:
+            choices = ", ".join(f"({fault.id!r}, {fault.target!r})" for fault in self.faults)
+            raise KeyError(f"{len(found)} faults match ({id!r}, {target!r}). There are: {choices}")
+        return found[0]
+
+
+@dataclass(frozen=True)
+class Score:
+    """Every detector on one run."""
+
+    run: RunInfo
+    detectors: dict[str, DetectorScore]
+
+    def __getitem__(self, detector: str) -> DetectorScore:
+        return self.detectors[detector]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of score.json."""
+        return {
+            "format": FORMAT,
+            "detectors": {name: asdict(score) for name, score in self.detectors.items()},
+            "run": self.run.model_dump(mode="json", by_alias=True, exclude={"format"}),
+        }
+
+
+def score_run(record: Record) -> Score:
+    """Score each detector of a run."""
+    info = record.info
+    return Score(
+        info,
+        {
+            name: score_detector(info.scenario.faults, record.spans[name], detector.flags, info.samples)
+            for name, detector in info.detectors.items()
+        },
+    )
+
+
+def score_detector(
+    faults: Sequence[Fault], spans: Mapping[str, Spans], covers: Mapping[str, Sequence[str]], samples: int
+) -> DetectorScore:
+    """Score the spans of each flag, given the components that it covers, on a run of `samples` samples."""
+    alarms = []
+    for flag, own in spans.items():
+        rises = own[:, 0]
+        excused = np.zeros(len(own), dtype=bool)
+        for fault in faults:
+            if fault.target in covers[flag]:
+                excused |= (rises >= fault.samples.start) & (rises < fault.samples.stop + GRACE)
+        alarms += [FalseAlarm(flag, rise / RATE, (fall - rise) / RATE) for rise, fall in own[~excused].tolist()]
+    alarms.sort(key=lambda alarm: alarm.start_s)
+
+    scores = [_score_fault(fault, spans, covers, samples) for fault in faults]
+    reached = [score for score in scores if score.reached]
+    verdicts = {
+        "all_detected": all(score.detect_s is not None for score in reached),
+        "all_in_time": all(score.in_time for score in reached),
+        "false_alarm_rate": len(alarms) * requirements.SAMPLES_BETWEEN_FALSE_ALARMS < max(samples, 1),
+        "false_alarm_length": all(alarm.length_s <= requirements.LONGEST_FALSE_ALARM / RATE for alarm in alarms),
+    }
+    return DetectorScore(len(alarms), scores, verdicts, alarms)
+
+
+def _score_fault(
+    fault: Fault, spans: Mapping[str, Spans], covers: Mapping[str, Sequence[str]], samples: int
+) -> FaultScore:
+    first, stop = fault.samples.start, min(fault.samples.stop, samples)
+
+    def rising(flags: Sequence[str]) -> Spans:
+        """The spans of these flags that begin during the fault, by time."""
+        every: NDArray[np.int64] = np.concatenate([np.empty((0, 2), dtype=np.int64), *(spans[flag] for flag in flags)])
+        during = every[(every[:, 0] >= first) & (every[:, 0] < stop)]
+        return during[np.argsort(during[:, 0])]
+
+    def delay(found: Spans) -> float | None:
+        return round(int(found[0, 0]) / RATE - fault.start, 9) if len(found) else None
+
+    covering = rising([flag for flag in spans if fault.target in covers[flag]])
+    detect_s = delay(covering)
+    flagged, fall = 0, first
+    for start, end in covering.tolist():
+        flagged += max(min(end, stop) - max(start, fall), 0)
+        fall = max(fall, end)
+    held_to_the_end = detect_s is not None and stop <= fall < samples
+
+    limit = requirements.delay_limit(fault)
+    limit_s = None if limit is None else limit / RATE
+    reached = detect_s is not None or fault.samples.stop <= samples
+    return FaultScore(
+        id=fault.id,
+        target=fault.target,
+        kind=fault.kind,
+        reached=reached,
+        detect_s=detect_s,
+        isolate_s=delay(rising([fault.target] if fault.target in spans else [])),
+        flagged_share=flagged / max(stop - first, 1),
+        release_s=round(fall / RATE - fault.end, 9) if held_to_the_end else None,
+        limit_s=limit_s,
+        in_time=(detect_s is not None and (limit_s is None or detect_s < limit_s)) if reached else None,
+    )

@@ -36,6 +36,6 @@ def kernel(function: F) -> F:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_dir() / "kernels" / _source_key(function.__module__))
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy", forceinline=True, _nrt=False)(function))
+        return cast(F, numba.njit(cache=True, error_model="numpy", forceinline=True, nogil=True, _nrt=False)(function))
     finally:
         numba.config.CACHE_DIR = previous

@@ -39,7 +39,7 @@ class _Run:
             raise InputError(f"the seed must be a whole number of 0 or more, not {seed!r}.")
         if engine not in (None, *ENGINES):
             raise InputError(f"unknown engine '{engine}'. {suggest(str(engine), ENGINES)}")
-        self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self.scenario: Scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self.turbine = data_sheet(self.scenario)
         self.detectors = make_detectors(detectors, self.turbine)
         if controller is not None:
@@ -50,12 +50,12 @@ class _Run:
         engine = engine or ("compiled" if compilable else "stepped")
         plant = plant_fmu(self.scenario, fmu, compiler)
 
-        self._destination = destination
+        self._destination: Destination = destination
         self._result: Result | None = None
-        self._closed = False
+        self._closed: bool = False
         destination.prepare()
         try:
-            self._loop = Loop(
+            self._loop: Loop = Loop(
                 self.scenario,
                 plant,
                 self.turbine,

@@ -51,7 +51,7 @@ class Turbine:
     """Of the generator."""
     K_opt: float = 1.2171
 
-    noise: Mapping[str, float] = field(default_factory=lambda: dict(NOISE["variance"]))
+    noise: Mapping[str, float] = field(default_factory=lambda: dict(NOISE["variance"]), hash=False)
     """Standard deviation by measurement; always above 0."""
 
     def pitch_model(self) -> tuple[Floats, Floats]:

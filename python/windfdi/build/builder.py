@@ -43,7 +43,8 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto") -> Path:
     version = openmodelica.version() if use_omc else _embedded_version()
 
     digest = hashlib.sha256(f"{target.name} {version} {platform.system()} {platform.machine()}".encode())
-    for file in (*target.files(), *sorted(Path(__file__).parent.rglob("*.py")), *Path(__file__).parent.rglob("*.c")):
+    back_end = sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c"))
+    for file in (*target.files(), *back_end):
         digest.update(file.name.encode() + hashlib.sha256(file.read_bytes()).digest())
     path = cache_dir() / "fmus" / digest.hexdigest()[:20] / f"{target.identifier}.fmu"
 

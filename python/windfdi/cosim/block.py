@@ -4,7 +4,7 @@ import numpy as np
 
 from windfdi.signals import COMMANDS, MEASUREMENTS
 
-BLOCK_SIZE = 4000
+BLOCK_SIZE = 8000
 """Small enough to stay in the processor's cache, and large enough to hide Python's overhead."""
 
 

@@ -55,7 +55,7 @@ class Loop:
         )
 
         inputs = input_names(scenario)
-        available = fmu.names("output") if signals else []
+        available = fmu.outputs if signals else []
         outputs = [*OUTPUTS, *(name for name in OPTIONAL_OUTPUTS if name in available)]
         radius = plant_value(fmu, parameters, "rotor.R", turbine.R)
         efficiency = plant_value(fmu, parameters, "drivetrain.eta_dt", turbine.eta_dt)
@@ -76,8 +76,12 @@ class Loop:
         except BaseException:
             self.plant.close()
             raise
-        references = (np.array(ports, dtype=np.uint32) for ports in (self.plant.inputs, self.plant.outputs))
-        self._native = (*self.plant.entry_points(), self.plant.slave.component, *references)
+        self._native = (
+            *self.plant.entry_points(),
+            self.plant.slave.component,
+            np.array(self.plant.inputs, dtype=np.uint32),
+            np.array(self.plant.outputs, dtype=np.uint32),
+        )
 
     @property
     def sample(self) -> int:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from windfdi.errors import InputError, suggest
 from windfdi.signals import unit
 
 _KEY = b"windfdi"
-_GROUP_SIZE = 16 * BLOCK_SIZE
+_GROUP_SIZE = 64_000 // BLOCK_SIZE * BLOCK_SIZE
 
 
 def flag_column(detector: str, flag: str) -> str:
@@ -31,7 +32,7 @@ def residual_column(detector: str, residual: str) -> str:
 
 
 class SignalWriter:
-    """Streams blocks to a file, in flat memory."""
+    """Streams blocks to a file, in flat memory. A thread writes one set of buffers while the loop fills the other."""
 
     def __init__(self, path: Path, signals: Sequence[str], info: RunInfo) -> None:
         flags = [flag_column(name, flag) for name, d in info.detectors.items() for flag in d.flags]
@@ -42,7 +43,11 @@ class SignalWriter:
             + [pa.field(name, pa.float32(), nullable=False) for name in residuals]
         )
         kinds = ((signals, np.float64), (flags, np.bool_), (residuals, np.float32))
-        self._buffers = [np.empty((len(names), _GROUP_SIZE), dtype=dtype) for names, dtype in kinds]
+        self._buffers, self._spare = (
+            [np.empty((len(names), _GROUP_SIZE), dtype=dtype) for names, dtype in kinds] for _ in range(2)
+        )
+        self._thread = ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
         self._rows = 0
         # Noise does not compress, so trying costs time for next to nothing.
         self._file = pq.ParquetWriter(
@@ -62,14 +67,20 @@ class SignalWriter:
 
     def close(self, info: RunInfo) -> None:
         """Finish the file."""
-        self._flush()
-        self._file.add_key_value_metadata({_KEY: info.model_dump_json(by_alias=True)})
-        self._file.close()
+        with self._file, self._thread:
+            self._flush()
+            self._wait()
+            self._file.add_key_value_metadata({_KEY: info.model_dump_json(by_alias=True)})
 
     def _flush(self) -> None:
         columns = [_to_arrow(column[: self._rows]) for buffer in self._buffers for column in buffer]
-        self._file.write_table(pa.Table.from_arrays(columns, schema=self._schema))
-        self._rows = 0
+        self._wait()
+        self._writing = self._thread.submit(self._file.write_table, pa.Table.from_arrays(columns, schema=self._schema))
+        self._buffers, self._spare, self._rows = self._spare, self._buffers, 0
+
+    def _wait(self) -> None:
+        if self._writing:
+            self._writing.result()
 
 
 def _to_arrow(column: NDArray[Any]) -> Any:

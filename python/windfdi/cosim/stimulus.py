@@ -1,10 +1,9 @@
 """Everything that the scenario and the seed decide in advance: wind, fault inputs, noise and sensor faults."""
 
-import zlib
-
 import numpy as np
 
 from windfdi.cosim.block import Block
+from windfdi.noise import NoiseStream
 from windfdi.scenario import Scenario
 from windfdi.scenario.faults import distort, envelope, plant_input
 from windfdi.scenario.wind import WindSource
@@ -28,11 +27,7 @@ class Stimulus:
         self._efficiency = efficiency
         self._wind = WindSource(scenario.wind, radius)
         self._std = list(scenario.sensors.std.values())
-        # A stream for each channel, keyed by its name: nothing that is added to a run changes another's noise.
-        self._streams = [
-            np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[zlib.crc32(name.encode())])))
-            for name in MEASUREMENTS
-        ]
+        self._streams = [NoiseStream(seed, name) for name in MEASUREMENTS]
         self._distorted = False
 
     def fill(self, block: Block) -> None:
@@ -42,8 +37,7 @@ class Stimulus:
         wind, mean = self._wind.take(block.time)
         block.inputs[:n, WIND], block.inputs[:n, WIND + 1] = wind, mean
         for offset, stream, std in zip(block.offset[:, :n], self._streams, self._std, strict=True):
-            stream.standard_normal(out=offset)
-            offset *= std
+            stream.fill(offset, std)
         block.offset[WIND_M, :n] += wind + self._scenario.sensors.bias
 
         if self._distorted:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from windfdi.jit import kernel
 from windfdi.signals import DT, Floats
@@ -12,6 +13,26 @@ def discretise(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     n, m = b.shape
     both = scipy.linalg.expm(np.block([[a, b], [np.zeros((m, n + m))]]) * DT)
     return both[:n, :n].copy(), both[:n, n:].copy()
+
+
+def elliptic_lowpass(cutoff: float) -> Floats:
+    """Second-order sections (3, 6) of a sixth-order elliptic filter: 1 dB of ripple up to `cutoff` rad/s, then −40 dB.
+
+    This is `scipy.signal.ellip(6, 1, 40, ...)` from its analogue prototype. Importing that module takes a second.
+    """
+    zeros = np.array([2.9627362501628833j, 1.3069398615741714j, 1.1138289558907826j])
+    poles = np.array([-0.3155170718702218, -0.11841832536170842, -0.023786016792788682], dtype=complex)
+    poles.imag = [0.41012769118661874, 0.8751498116205807, 0.9994301986179528]
+    warp = np.tan(cutoff * DT / 2)
+
+    def quadratics(roots: NDArray[np.complex128]) -> Floats:
+        z = (1 + warp * roots) / (1 - warp * roots)
+        return np.column_stack([np.ones(3), -2 * z.real, np.abs(z) ** 2])
+
+    top, bottom = quadratics(zeros), quadratics(poles)
+    top *= (bottom.sum(axis=1) / top.sum(axis=1))[:, None]
+    top[0] *= 10 ** (-1 / 20)  # an even order starts at the bottom of the ripple
+    return np.hstack([top, bottom])
 
 
 def kalman_gain(a: Floats, c: Floats, q: Floats, r: Floats) -> Floats:

@@ -35,7 +35,7 @@ def make_detectors(detectors: Detectors, turbine: Turbine) -> dict[str, Any]:
     one = isinstance(detectors, str) or hasattr(detectors, "step") or not isinstance(detectors, Iterable)
     items = [detectors] if one else list(detectors)  # type: ignore[call-overload]
     made: dict[str, Any] = {}
-    for item in [part for item in items for part in (SHIPPED if item == "all" else [item])]:
+    for item in [part for given in items for part in (SHIPPED if given == "all" else [given])]:
         if isinstance(item, str) and item in SHIPPED and item in made:
             continue
         detector = _make(item, turbine)

@@ -4,16 +4,16 @@ It assumes Gaussian white noise of the data sheet's size, and the nominal pitch,
 It uses neither the rotor table nor the anemometer, and has no test for the drivetrain. See docs/udc.md.
 """
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.signal
 
 from windfdi.detectors.base import BlockDetector
 from windfdi.detectors.counters import Counter, count, counter_states
-from windfdi.detectors.filters import discretise, filter_sections, kalman_gain, moving_average
+from windfdi.detectors.filters import discretise, elliptic_lowpass, filter_sections, kalman_gain, moving_average
 from windfdi.errors import InputError, suggest
 from windfdi.jit import kernel
 from windfdi.signals import (
@@ -62,21 +62,22 @@ class Design(NamedTuple):
     """The pole of the converter's lag."""
     steady: Floats
     """The drivetrain's steady state (4, 2) per unit of generator speed and torque."""
-    counters: dict[str, Counter]
+    counters: Mapping[str, Counter]
     """By flag."""
 
 
+@functools.lru_cache(maxsize=16)
 def design(turbine: Turbine, cutoff: float = 8.0) -> Design:
     """Models, filters and counters from the data sheet. `cutoff` is the elliptic filter's edge, rad/s."""
     std = {pair: max(turbine.noise[f"{pair}_m1"], turbine.noise[f"{pair}_m2"]) for pair in _PAIRS}
     pitch = np.hstack(discretise(*turbine.pitch_model()))
-    elliptic = scipy.signal.ellip(6, 1, 40, cutoff / math.tau, output="sos", fs=RATE)
+    elliptic = elliptic_lowpass(cutoff)
 
-    # Sensor noise n moves the blade too, so it reaches the actuator's residual as (1 − G)·n.
-    impulse = scipy.signal.unit_impulse(20 * RATE)
-    numerator, denominator = scipy.signal.ss2tf(pitch[:, :2], pitch[:, 2:], [[1, 0]], [[0]])
-    parity = impulse - scipy.signal.lfilter(numerator[0], denominator, impulse)
-    passed = float(np.linalg.norm(scipy.signal.sosfilt(elliptic, parity)))
+    # Sensor noise n moves the blade too, so it reaches the actuator's residual as (1 − G)·n, and is then filtered.
+    z = np.exp(1j * np.pi * (np.arange(4096) + 0.5) / 4096)
+    servo = np.linalg.solve(z[:, None, None] * np.eye(2) - pitch[:, :2], pitch[:, 2:])[:, 0, 0]
+    lowpass = np.prod([np.polyval(section[:3], z) / np.polyval(section[3:], z) for section in elliptic], axis=0)
+    passed = math.sqrt(np.mean(np.abs((1 - servo) * lowpass) ** 2))
 
     # The tolerances, up-counts and false-alarm probabilities were tuned on other winds and seeds than docs/udc.md's.
     # The rule counts only unbroken runs of independent samples, so the probabilities lie far below the required 1e-5.
@@ -148,11 +149,13 @@ class UpDownCounters(BlockDetector):
     def __init__(
         self, turbine: Turbine | None = None, *, cutoff: float = 8.0, counters: Mapping[str, Counter] | None = None
     ) -> None:
-        self.design = design(turbine or Turbine(), cutoff)
-        for flag, counter in (counters or {}).items():
+        if not 0.5 <= cutoff <= 100:
+            raise InputError(f"udc: the cutoff must be from 0.5 to 100 rad/s, not {cutoff}.")
+        designed = design(turbine or Turbine(), cutoff)
+        for flag in counters or {}:
             if flag not in FLAGS:
                 raise InputError(f"udc has no counter '{flag}'. {suggest(flag, FLAGS)}")
-            self.design.counters[flag] = counter
+        self.design = designed._replace(counters={**designed.counters, **(counters or {})})
         self.thresholds = {flag: self.design.counters[flag].tolerance for flag in FLAGS}
         self._counters = counter_states(self.design.counters[flag] for flag in FLAGS)
         self._state = np.zeros(1, dtype=_STATE)

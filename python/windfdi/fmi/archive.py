@@ -37,10 +37,10 @@ class Fmu:
         self.variables: dict[str, Any] = {
             variable.name: variable for variable in self.description.modelVariables if variable.type == "Real"
         }
-
-    def names(self, causality: str) -> list[str]:
-        """The Real variables of one causality."""
-        return [name for name, variable in self.variables.items() if variable.causality == causality]
+        self.inputs, self.outputs, self.parameters = (
+            [name for name, variable in self.variables.items() if variable.causality == causality]
+            for causality in ("input", "output", "parameter")
+        )
 
 
 def open_fmu(path: str | Path) -> Fmu:

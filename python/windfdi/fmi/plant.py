@@ -29,8 +29,8 @@ class Plant:
 
     def __init__(self, fmu: Fmu, inputs: Sequence[str], outputs: Sequence[str], parameters: Mapping[str, float]):
         self.fmu = fmu
-        self.inputs = self._references(inputs, "input")
-        self.outputs = self._references(outputs, "output")
+        self.inputs = self._references(inputs, fmu.inputs, "input")
+        self.outputs = self._references(outputs, fmu.outputs, "output")
         settings = [self._parameter(name, value) for name, value in parameters.items()]
         self.log: deque[str] = deque(maxlen=3)
         """The FMU's latest warnings and errors."""
@@ -39,7 +39,7 @@ class Plant:
 
     def initialise(self, inputs: Sequence[float]) -> None:
         """Start at time 0 with these inputs, and every other fault input at 0."""
-        unused = [self.fmu.variables[name].valueReference for name in FAULT_INPUTS if name in self.fmu.names("input")]
+        unused = [self.fmu.variables[name].valueReference for name in FAULT_INPUTS if name in self.fmu.inputs]
         try:
             self.slave.setupExperiment(startTime=0.0)
             self.slave.enterInitializationMode()
@@ -64,8 +64,7 @@ class Plant:
             self.slave.terminate()
         self.slave.freeInstance()
 
-    def _references(self, ports: Sequence[str], causality: str) -> list[int]:
-        available = self.fmu.names(causality)
+    def _references(self, ports: Sequence[str], available: list[str], causality: str) -> list[int]:
         if missing := [port for port in ports if port not in available]:
             raise InputError(
                 f"{self.fmu.path}: this run needs the {causality}{'s' * (len(missing) > 1)} {', '.join(missing)}, "
@@ -84,7 +83,7 @@ class Plant:
         variable = self.fmu.variables.get(name)
         place = f"{self.fmu.path.name}: parameter '{name}'"
         if variable is None:
-            raise InputError(f"{place} does not exist. {suggest(name, self.fmu.names('parameter'))}")
+            raise InputError(f"{place} does not exist. {suggest(name, self.fmu.parameters)}")
         if variable.causality != "parameter":  # setting it would be accepted, and do nothing
             raise InputError(f"{place} cannot be set: its causality is {variable.causality}.")
         low, high = float(variable.min or "-inf"), float(variable.max or "inf")

@@ -14,7 +14,7 @@ from windfdi.scoring import Score
 from windfdi.signals import COMPONENTS, RATE
 
 # Title, and each signal with its scale.
-_PANELS = {
+_PANELS: dict[str, dict[str, float]] = {
     "Wind, m/s": {"wind": 1, "wind_mean": 1},
     "Power, MW": {"P_g": 1e-6},
     "Generator, rad/s": {"omega_g": 1},

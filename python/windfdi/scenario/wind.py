@@ -8,6 +8,8 @@ import functools
 
 import numpy as np
 
+from windfdi.jit import kernel
+from windfdi.noise import NoiseStream
 from windfdi.scenario.schema import Wind
 from windfdi.signals import DT, Floats
 
@@ -33,28 +35,34 @@ class WindSource:
         self._times, self._speeds = np.array(wind.mean).T
         self._intensity = wind.turbulence
         self._filter = _filter(wind.length_scale, radius)
-        self._random = np.random.default_rng(wind.seed)
-        self._noise = self._random.standard_normal(_TAPS)
+        self._random = NoiseStream(wind.seed, "turbulence")
+        self._noise = self._random.fill(np.empty(_TAPS))
         self._field = np.empty(0)
+        self._distance = 0.0  # from the start of the run
         self._origin = 0  # the distance of the field's first point
-        self._distance = 0.0
 
     def take(self, time: Floats) -> tuple[Floats, Floats]:
         """The wind and its mean at the next samples, m/s."""
         mean = np.interp(time, self._times, self._speeds)
         if not self._intensity:
             return mean, mean
-        travel = mean * DT
-        travel[0] += self._distance
-        distance = np.cumsum(travel)
-        self._distance = distance[-1]
-
-        passed = int(distance[0]) - self._origin
+        passed = int(self._distance) - self._origin
         self._field, self._origin = self._field[passed:], self._origin + passed
-        needed = int(self._distance) + 2 - self._origin
-        while len(self._field) < needed + 1:
-            previous, self._noise = self._noise, self._random.standard_normal(_TAPS)
+        while len(self._field) < mean.sum() * DT + 4:
+            previous, self._noise = self._noise, self._random.fill(np.empty(_TAPS))
             piece = np.fft.irfft(np.fft.rfft(np.concatenate([previous, self._noise])) * self._filter)[_TAPS:]
             self._field = np.concatenate([self._field, piece])
-        gust = np.interp(distance, np.arange(self._origin, self._origin + needed), self._field[:needed])
-        return np.maximum(mean * (1 + self._intensity * gust), 0), mean
+        wind = np.empty(len(mean))
+        self._distance = _blow(self._field, self._origin, self._distance, self._intensity, mean, wind)
+        return wind, mean
+
+
+@kernel
+def _blow(field: Floats, origin: int, distance: float, intensity: float, mean: Floats, wind: Floats) -> float:
+    """Write the wind as the field passes, and return the distance reached."""
+    for k in range(len(mean)):
+        distance += mean[k] * DT
+        point = int(distance)
+        before, after = field[point - origin], field[point - origin + 1]
+        wind[k] = max(mean[k] * (1 + intensity * (before + (distance - point) * (after - before))), 0.0)
+    return distance

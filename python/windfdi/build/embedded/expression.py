@@ -7,7 +7,7 @@ import math
 import operator
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 
 class Level(enum.IntEnum):
@@ -49,6 +49,8 @@ OPERATIONS = {
     # A subscript from 1 as an offset from 0. Out of range it is NaN, which fails the step.
     "offset": Operation(lambda i, n: i - 1 if 1 <= i <= n else math.nan, "{0} >= 1 && {0} <= {1} ? {0} - 1 : NAN"),
     **{name: Operation(getattr(math, name), name + "({})") for name in MATH_FUNCTIONS},
+    "sin": Operation(math.sin, "sine({})"),  # these two and round_down are in numerics.c
+    "cos": Operation(math.cos, "cosine({})"),
 }
 
 
@@ -56,7 +58,7 @@ class Expr:
     """A node: `const`, `symbol`, `table` (its elements), `lookup` (a table and an offset) or one of `OPERATIONS`."""
 
     __slots__ = ("__weakref__", "args", "level", "name", "op", "value")
-    _nodes: weakref.WeakValueDictionary[object, Expr] = weakref.WeakValueDictionary()
+    _nodes: ClassVar[weakref.WeakValueDictionary[object, Expr]] = weakref.WeakValueDictionary()
 
     op: str
     args: tuple[Expr, ...]

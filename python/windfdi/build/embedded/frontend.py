@@ -198,11 +198,10 @@ class _Reader:
         bounds = {key: self.attribute(declared, key) for key in ("min", "max", "nominal") if declared[key] is not None}
         fixed = np.resize(declared["fixed"] or [False], names.shape)
         variables = []
-        for index in np.ndindex(names.shape):
-            variable = Variable(names[index], self.causality(declared), place, start=start[index])
+        for i, name in enumerate(names.flat):
+            variable = Variable(name, self.causality(declared), place, start=start.flat[i], fixed=bool(fixed.flat[i]))
             variable.unit, variable.description = declared["unit"] or "", declared["description"] or ""
-            variable.fixed = bool(fixed[index])
-            variable.bounds = {key: b[index].value for key, b in bounds.items() if b[index].op == "const"}
+            variable.bounds = {key: b.flat[i].value for key, b in bounds.items() if b.flat[i].op == "const"}
             if parameter:
                 variable.causality = "calculatedParameter" if symbols(variable.start) else "parameter"
             variables.append(variable)

@@ -1,5 +1,6 @@
 """Where a run's signals go while it runs, and when it ends."""
 
+import contextlib
 import os
 import tempfile
 import weakref
@@ -61,4 +62,5 @@ class Destination:
 
 def _remove(path: Path | None) -> None:
     if path is not None:
-        path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            path.unlink()

@@ -21,8 +21,8 @@ class Trim(NamedTuple):
 def trim(turbine: Turbine, wind: float) -> Trim:
     """Where the turbine settles in a steady wind, without shear and shadow.
 
-    >>> round(trim(Turbine(), 18).pitch)
-    11
+    >>> round(trim(Turbine(), 20).pitch)
+    14
     """
     t = turbine
 

@@ -31,17 +31,18 @@ class Counter:
             raise ValueError(f"{self} needs a positive tolerance, up and down, and lower ≤ limit < upper.")
 
     @classmethod
-    def design(cls, std: float, p_up: float, up: int, p_false_alarm: float) -> Self:
+    def design(cls, std: float, p_up: float, up: int, p_false_alarm: float, hold: float = 1) -> Self:
         """The paper's rule, for a Gaussian residual.
 
         The tolerance is where noise counts up with probability `p_up`. Then n = log(p_false_alarm) / log(p_up) false
-        counts in a row are as rare as a false alarm may be, and the limit is up·n, rounded up.
+        counts in a row are as rare as a false alarm may be, and the limit is up·n, rounded up. A filtered residual
+        stays high for a while once it is high: `hold` is the number of samples that make one independent count.
 
         >>> counter = Counter.design(std=1.0, p_up=0.01, up=10, p_false_alarm=1e-5)
         >>> round(counter.tolerance, 3), counter.limit
         (2.576, 25)
         """
-        n = math.log(p_false_alarm) / math.log(p_up)
+        n = hold * math.log(p_false_alarm) / math.log(p_up)
         return cls(-std * NormalDist().inv_cdf(p_up / 2), up, math.ceil(up * n - 1e-9))
 
 

@@ -44,7 +44,7 @@ _AVERAGE = 40
 _MEMORY = 10 * RATE
 """Samples for which a blamed sensor stays out of use after its pair agrees again."""
 _SETTLING = 2 * RATE
-"""Samples that the Kalman filter needs from a cold start."""
+"""Samples that the Kalman filter and the ideal responses need from a cold start."""
 
 
 class Design(NamedTuple):
@@ -67,7 +67,7 @@ class Design(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def design(turbine: Turbine, cutoff: float = 8.0) -> Design:
+def design(turbine: Turbine, cutoff: float = 6.0) -> Design:
     """Models, filters and counters from the data sheet. `cutoff` is the elliptic filter's edge, rad/s."""
     std = {pair: max(turbine.noise[f"{pair}_m1"], turbine.noise[f"{pair}_m2"]) for pair in _PAIRS}
     pitch = np.hstack(discretise(*turbine.pitch_model()))
@@ -79,20 +79,20 @@ def design(turbine: Turbine, cutoff: float = 8.0) -> Design:
     lowpass = np.prod([np.polyval(section[:3], z) / np.polyval(section[3:], z) for section in elliptic], axis=0)
     passed = math.sqrt(np.mean(np.abs((1 - servo) * lowpass) ** 2))
 
-    # The tolerances, up-counts and false-alarm probabilities were tuned on other winds and seeds than docs/udc.md's.
-    # The rule counts only unbroken runs of independent samples, so the probabilities lie far below the required 1e-5.
+    # Tuned on wind seeds 101 to 110 and noise seeds from 1000. The benchmark's false-alarm rate of 1e-5 is shared by
+    # 19 flags, and the rule counts unbroken runs only, so each counter is designed for far less.
     counters = {}
     for pair in _PAIRS:
         gap = std[pair] * math.sqrt(2)
         if pair == "omega_r":
-            counters[pair] = Counter.design(gap / math.sqrt(_AVERAGE), 1e-5, 40, 1e-12)
-            own = Counter.design(std[pair] / math.sqrt(_AVERAGE), 2e-5, 40, 1e-12)
+            counters[pair] = Counter.design(gap / math.sqrt(_AVERAGE), 5e-7, 40, 1e-9)
+            own = Counter.design(std[pair] / math.sqrt(_AVERAGE), 5e-3, 4, 1e-9, hold=12)
         else:
-            counters[pair] = Counter.design(gap, 1e-3, 8, 1e-8)
+            counters[pair] = Counter.design(gap, 3e-3, 8, 1e-7)
             own = Counter.design(gap, 1e-3, 8, 1e-5)
         counters |= {f"{pair}_m1": own, f"{pair}_m2": own}
     for blade, name in enumerate(ACTUATORS, 1):
-        counters[name] = Counter.design(std[f"beta{blade}"] * passed / math.sqrt(2), 5e-6, 50, 1e-12)
+        counters[name] = Counter.design(std[f"beta{blade}"] * passed / math.sqrt(2), 5e-5, 8, 1e-9, hold=10)
     counters["converter"] = Counter.design(turbine.noise["tau_g_m"], 1e-8, 4, 1e-5)
 
     drivetrain, gains = _design_kalman(turbine, std["omega_r"], std["omega_g"])
@@ -122,6 +122,7 @@ _STATE = np.dtype(
         ("samples", int),
         ("suspect", int, 5),  # by pair: the sensor that was last blamed, or −1
         ("doubt", int, 5),  # by pair: samples until it is trusted again
+        ("blind", int, 3),  # by blade: samples until its models have settled after the loss of both sensors
         ("reading", float, 10),  # the last value of each sensor that was not NaN
         ("error", float, 10),  # each reading minus its model's answer
         ("ideal", float, (6, 2)),
@@ -147,7 +148,7 @@ class UpDownCounters(BlockDetector):
     flags = FLAGS
 
     def __init__(
-        self, turbine: Turbine | None = None, *, cutoff: float = 8.0, counters: Mapping[str, Counter] | None = None
+        self, turbine: Turbine | None = None, *, cutoff: float = 6.0, counters: Mapping[str, Counter] | None = None
     ) -> None:
         if not 0.5 <= cutoff <= 100:
             raise InputError(f"udc: the cutoff must be from 0.5 to 100 rad/s, not {cutoff}.")
@@ -198,20 +199,19 @@ def _predict_drivetrain(s: Any, model: Floats, torque: float) -> None:
 def _decide(s: Any, counters: Any, pair: int, y: Floats, flags: Bools, residuals: Floats) -> None:
     """Step the three counters of a pair. The gap detects; a sensor's own counter says which one to blame."""
     first = 2 * pair
-    alarm = count(counters[_PAIR + pair], abs(residuals[_PAIR + pair]))
-    for j in range(first, first + 2):
-        if count(counters[j], abs(residuals[j]) if pair == _ROTOR else residuals[j]):
-            # The rotor's sensors are judged by the generator's, so their own counters can stand alone.
-            alarm |= pair == _ROTOR
-            if alarm and counters[j].value > counters[j ^ 1].value:
-                s.suspect[pair] = j
+    alarm = flags[_PAIR + pair] = count(counters[_PAIR + pair], abs(residuals[_PAIR + pair]))
+    one = count(counters[first], abs(residuals[first]) if pair == _ROTOR else residuals[first])
+    other = count(counters[first + 1], abs(residuals[first + 1]) if pair == _ROTOR else residuals[first + 1])
+    if pair == _ROTOR:  # its sensors are judged by the generator's, so their own counters can stand alone
+        alarm |= one | other
+    if alarm and one != other:
+        s.suspect[pair] = first if one else first + 1
     if np.isnan(y[first] + y[first + 1]):
         alarm, s.suspect[pair] = True, first if np.isnan(y[first]) else first + 1
 
     s.doubt[pair] = _MEMORY if alarm else max(s.doubt[pair] - 1, 0)
     if not s.doubt[pair]:
         s.suspect[pair] = -1
-    flags[_PAIR + pair] = alarm
     for j in range(first, first + 2):
         flags[j] = (alarm and s.suspect[pair] == j) or np.isnan(y[j])
 
@@ -224,6 +224,26 @@ def _trusted(s: Any, pair: int, y: Floats, first: float, second: float) -> tuple
     if np.isnan(y[s.suspect[pair] ^ 1]):
         return 0, 0.0
     return 1, first if s.suspect[pair] % 2 else second
+
+
+@kernel
+def _actuator_residual(s: Any, elliptic: Floats, blade: int, y: Floats) -> float:
+    """The filtered parity residual of the sensors in use, scaled to the noise of two."""
+    j = 2 * blade
+    s.blind[blade] = _SETTLING if np.isnan(y[j]) and np.isnan(y[j + 1]) else max(s.blind[blade] - 1, 0)
+    if s.blind[blade]:
+        return 0.0
+    first = filter_sections(elliptic, s.sections[j], s.error[j])
+    second = filter_sections(elliptic, s.sections[j + 1], s.error[j + 1])
+    if not s.doubt[blade]:
+        return (first + second) / 2
+    suspect = s.suspect[blade]
+    if suspect < 0:  # one is wrong, and it is not known which
+        return (first if abs(first) < abs(second) else second) * math.sqrt(0.5)
+    for i in range(3):  # the filter rings for half a minute, so the blamed sensor's must not keep its fault
+        s.sections[suspect, i, 0] = s.sections[suspect ^ 1, i, 0]
+        s.sections[suspect, i, 1] = s.sections[suspect ^ 1, i, 1]
+    return (first if suspect % 2 else second) * math.sqrt(0.5)
 
 
 @kernel
@@ -279,14 +299,8 @@ def _run(
         for i in range(4):
             s.x[i] += gains[rotors, generators, i, 0] * rotor + gains[rotors, generators, i, 1] * generator
 
-        # Actuators, scaled to the noise of two sensors.
         for blade in range(3):
-            first = filter_sections(elliptic, s.sections[2 * blade], s.error[2 * blade])
-            second = filter_sections(elliptic, s.sections[2 * blade + 1], s.error[2 * blade + 1])
-            used, mean = _trusted(s, blade, y, first, second)
-            if used == 2 and s.doubt[blade]:  # one is wrong, and it is not known which
-                used, mean = 1, first if abs(first) < abs(second) else second
-            r[_ACTUATOR + blade] = mean if used == 2 else mean * math.sqrt(0.5)
+            r[_ACTUATOR + blade] = _actuator_residual(s, elliptic, blade, y)
         r[_CONVERTER] = y[TAU_G_M] - s.torque
         for i in range(_ACTUATOR, _CONVERTER + 1):
             flags[i] = count(counters[i], abs(r[i]))

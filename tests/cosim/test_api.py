@@ -1,0 +1,119 @@
+"""Users' detectors, controllers and loops."""
+
+import numpy as np
+import pytest
+
+import windfdi
+from support import fault, run, scenario
+from windfdi import InputError, SimulationError
+
+STUCK = scenario(fault("beta1_m1", "stuck", 40))
+
+
+class Limit:
+    def __init__(self, form=list):
+        self.form = form
+
+    def step(self, y, u):
+        return self.form(["beta1_m1"] if y.beta1_m1 == 40 else [])
+
+
+@pytest.mark.parametrize("form", [list, set, iter, lambda up: up[0] if up else None, lambda up: {"beta1_m1": bool(up)}])
+def test_a_plain_object_is_a_detector(form):
+    score = run(STUCK, detectors=Limit(form)).score["Limit"]
+    found = score.fault("1")
+    assert (found.isolate_s, found.flagged_share, found.release_s, score.false_alarms) == (0.01, 1, 0.01, 0)
+
+
+def test_own_groups_residuals_and_the_data_sheet():
+    class Vague:
+        name, groups, flags = "vague", {"hub": ["beta1_m1", "pitch2"]}, ["hub"]
+
+        def __init__(self, turbine):
+            self.residuals, self.thresholds = {"size": 0.0}, {"size": 100 * turbine.noise["beta1_m1"]}
+            assert turbine.J_r == 55e6  # not the plant's changed value
+
+        def step(self, y, u):
+            self.residuals["size"] = y.beta1_m1
+            return ["hub"] if y.beta1_m1 > 30 else []
+
+    result = run(STUCK.replace(sensors={"noise": "std"}, parameters={"drivetrain.J_r": 5e7}), detectors=[Vague])
+    assert (result.score["vague"].fault("1").detect_s, result.score["vague"].fault("1").isolate_s) == (0.01, None)
+    assert result["vague.residual.size"] == pytest.approx(result["beta1_m1"], rel=1e-6)
+    assert result.info.detectors["vague"].thresholds == {"size": 20}
+
+
+def test_owning_the_loop_gives_the_same_run():
+    from windfdi.detectors.udc import UpDownCounters
+
+    with windfdi.Simulation(STUCK, detectors="udc", seed=4, compiler="embedded") as sim:
+        own, flagged = UpDownCounters(sim.turbine), []
+        while not sim.done:
+            assert set(own.step(sim.measurements, sim.previous_commands)) == sim.flags["udc"]
+            flagged += [sim.time] if "beta1_m1" in sim.flags["udc"] else []
+            sim.advance(sim.controller.step(sim.measurements))
+    whole = run(STUCK, seed=4)
+    assert np.array_equal(sim.result["omega_g"], whole["omega_g"])
+    assert flagged == whole["time"][whole["udc.flag.beta1_m1"]].tolist() != []
+    with pytest.raises(InputError, match="the run is over"):
+        sim.advance()
+
+
+def test_leaving_the_loop_early_scores_later_faults_as_not_reached():
+    with windfdi.Simulation(STUCK, detectors="udc", compiler="embedded") as sim:
+        while sim.time < 1:
+            sim.advance()
+    assert (sim.result.info.status, len(sim.result["time"])) == ("stopped", 100)
+    assert "not reached" in str(sim.result)
+
+
+def test_a_python_controller_drives_the_plant():
+    class Feather:
+        def step(self, y):
+            return 60, 60, 60, 0
+
+    result = run(scenario(), controller=Feather)
+    assert (result.info.engine, result["beta2"][-1]) == ("stepped", pytest.approx(60, abs=0.5))
+    assert result["omega_g"][-1] < 130
+    with pytest.raises(InputError, match="stepped engine"):
+        run(scenario(), controller=Feather, engine="compiled")
+
+
+def test_a_controllers_nan_stops_the_run():
+    class Passes:
+        def step(self, y):
+            return 0, 0, 0, y.omega_g_m1
+
+    with pytest.raises(SimulationError, match=r"controller failed at t = 2\.01 s: .*four finite numbers"):
+        run(scenario(fault("omega_g_m1", "dropout")), controller=Passes())
+
+
+@pytest.mark.parametrize("engine", ["compiled", "stepped"])
+@pytest.mark.parametrize(
+    ("form", "message"),
+    [
+        (lambda up: [1 / 0] if up else [], r"test_api\.py:\d+: ZeroDivisionError"),
+        (lambda up: ["beta1m1"] if up else [], "it raised the unknown flag 'beta1m1'. Did you mean 'beta1_m1'"),
+        (lambda up: True if up else [], "step must return the names"),
+    ],
+)
+def test_a_failing_detector_is_named_with_the_time(engine, form, message):
+    with pytest.raises(SimulationError, match=rf"detector Limit failed at t = 2\.01 s: .*{message}") as caught:
+        run(STUCK, detectors=["udc", Limit(form)], engine=engine)
+    assert len(caught.value.result["time"]) == 201
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"detectors": "ucd"}, "Did you mean 'udc'"),
+        ({"detectors": [Limit(), Limit()]}, "two detectors are called 'Limit'"),
+        ({"detectors": [42]}, "no method `step`"),
+        ({"seed": -1}, "seed"),
+        ({"engine": "steped"}, "Did you mean 'stepped'"),
+        ({"out": "x", "signals": False}, "cannot go with"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(InputError, match=message):
+        run(STUCK, **options)

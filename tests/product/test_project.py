@@ -1,0 +1,61 @@
+"""The docstrings' examples, the example scripts, the docs' links and the layering."""
+
+import ast
+import doctest
+import importlib
+import re
+import runpy
+
+import pytest
+
+from support import ROOT
+
+PACKAGE = ROOT / "python/windfdi"
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+
+# Each part imports only from the lines below it.
+LAYERS = [
+    "__init__ __main__",
+    "cli",
+    "simulation",
+    "destination",
+    "result",
+    "report",
+    "scoring",
+    "cosim",
+    "detectors control",
+    "fmi build",
+    "scenario io",
+    "signals turbine rotor noise jit paths errors _version",
+]
+
+
+@pytest.mark.parametrize("file", [file for file in SOURCES if ">>> " in file.read_text("utf-8")], ids=lambda f: f.stem)
+def test_docstring_examples(file):
+    name = ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+    outcome = doctest.testmod(importlib.import_module(name))
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [("own_detector", "PitchGap on demo"), ("own_controller", "Smoothed: pitch rate"), ("own_loop", "Top speed 16")],
+)
+def test_examples(name, printed, capsys):
+    runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name="__main__")
+    assert printed in capsys.readouterr().out
+
+
+def test_links_in_the_docs():
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_layers():
+    level = {name: i for i, line in enumerate(LAYERS) for name in line.split()}
+    for file in SOURCES:
+        own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("windfdi.") and own != "errors":
+                assert level[node.module.split(".")[1]] >= level[own], f"{file} imports {node.module}"

@@ -40,7 +40,9 @@ def speed(folder: Path, rounds: int) -> None:
     """Each round times every case once, so that a busy machine slows both sides of a ratio alike."""
 
     def loop(scenario: str = "benchmark-1", engine: str = "compiled", out: Path | None = None) -> int:
-        result = windfdi.run(scenario, compiler="embedded", engine=engine, out=out, signals=bool(out), report=False)
+        result = windfdi.run(
+            scenario, detectors="udc", compiler="embedded", engine=engine, out=out, signals=bool(out), report=False
+        )
         return result.info.samples
 
     cases: dict[str, Callable[[], int]] = {

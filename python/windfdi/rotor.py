@@ -36,3 +36,28 @@ def torque_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike) -> Floats:
 def benchmark_table() -> Floats:
     """The default of the plant's parameter `rotor.cq`, of shape (41, 53)."""
     return np.round(torque_coefficient(TIP_SPEED_RATIOS[:, None], PITCH_ANGLES), 5)
+
+
+class RotorTable:
+    """Cq on the plant's grid. `values` (41, 53) is read-only, so that tables compare and hash by content."""
+
+    def __init__(self, values: ArrayLike) -> None:
+        self.values: Floats = np.array(values, dtype=float).reshape(len(TIP_SPEED_RATIOS), len(PITCH_ANGLES))
+        self.values.flags.writeable = False
+
+    def __call__(self, tip_speed_ratio: ArrayLike, pitch: ArrayLike) -> Floats:
+        """Cq as the plant looks it up: bilinear inside the grid, and held outside."""
+        row = np.interp(np.asarray(tip_speed_ratio, dtype=float), TIP_SPEED_RATIOS, np.arange(len(TIP_SPEED_RATIOS)))
+        column = np.interp(np.asarray(pitch, dtype=float), PITCH_ANGLES, np.arange(len(PITCH_ANGLES)))
+        i = np.minimum(row.astype(int), len(TIP_SPEED_RATIOS) - 2)
+        j = np.minimum(column.astype(int), len(PITCH_ANGLES) - 2)
+        before, after = (
+            self.values[k, j] + (column - j) * (self.values[k, j + 1] - self.values[k, j]) for k in (i, i + 1)
+        )
+        return np.asarray(before + (row - i) * (after - before))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RotorTable) and np.array_equal(self.values, other.values)
+
+    def __hash__(self) -> int:
+        return hash(self.values.tobytes())

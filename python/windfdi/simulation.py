@@ -31,7 +31,9 @@ class _Run:
         controller: Any,
         seed: int,
         fmu: str | Path | None,
+        ports: str | Path | None,
         compiler: str,
+        probe: bool,
         engine: str | None,
         destination: Destination,
     ) -> None:
@@ -48,7 +50,7 @@ class _Run:
         if engine == "compiled" and not compilable:
             raise InputError("a controller written in Python needs the stepped engine.")
         engine = engine or ("compiled" if compilable else "stepped")
-        plant = plant_fmu(self.scenario, fmu, compiler)
+        plant = plant_fmu(self.scenario, fmu, ports, compiler)
 
         self._destination: Destination = destination
         self._result: Result | None = None
@@ -63,6 +65,7 @@ class _Run:
                 controller,
                 seed=int(seed),
                 engine=engine,
+                probing=probe,
                 signals=destination.partial,
             )
         except BaseException:
@@ -145,7 +148,9 @@ def run(
     seed: int = 0,
     engine: str | None = None,
     fmu: str | Path | None = None,
+    ports: str | Path | None = None,
     compiler: str = "auto",
+    probe: bool = False,
     out: str | Path | None = None,
     report: bool = True,
     signals: bool = True,
@@ -161,6 +166,8 @@ def run(
         seed: of the sensor noise. The wind has its own, in the scenario.
         engine: `compiled` or `stepped`; by default compiled, unless the controller is written in Python.
         fmu: a plant to use instead of the scenario's.
+        ports: a port map, for an FMU with other names or units, or for several FMUs wired together.
+        probe: whether to add the probing signal to the commands.
         compiler: `auto`, `openmodelica` or `embedded`, for a plant that must be built.
         out: a folder for signals.parquet, score.json and report.html.
         report: whether that folder gets the report.
@@ -176,7 +183,7 @@ def run(
     True
     """
     destination = Destination(out, signals=signals, report=report)
-    with _Run(scenario, detectors, controller, seed, fmu, compiler, engine, destination) as running:
+    with _Run(scenario, detectors, controller, seed, fmu, ports, compiler, probe, engine, destination) as running:
         running._run_to_end(progress)
     return running.result
 
@@ -206,13 +213,15 @@ class Simulation(_Run):
         controller: Any = None,
         seed: int = 0,
         fmu: str | Path | None = None,
+        ports: str | Path | None = None,
         compiler: str = "auto",
+        probe: bool = False,
         out: str | Path | None = None,
         report: bool = True,
         signals: bool = True,
     ) -> None:
         destination = Destination(out, signals=signals, report=report)
-        super().__init__(scenario, detectors, controller, seed, fmu, compiler, "stepped", destination)
+        super().__init__(scenario, detectors, controller, seed, fmu, ports, compiler, probe, "stepped", destination)
         self.controller = self._loop.controller
         self._step(first=True)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from windfdi.rotor import RotorTable, benchmark_table
 from windfdi.signals import MEASURED, Floats
 
 _TABLE_VII = {"beta": 0.2, "omega_r": 0.025, "omega_g": 0.05, "tau_g": 90.0, "P_g": 1000.0, "wind": 0.5}
@@ -28,8 +29,13 @@ class Turbine:
     The symbols are those of the Modelica components.
     """
 
+    name: str = "benchmark"
+    plant: str = "WindFDI.Plants.Benchmark"
+    """The Modelica class with these parameters."""
+
     R: float = 57.5
     rho: float = 1.225
+    cq: RotorTable = field(default_factory=lambda: RotorTable(benchmark_table()))
 
     omega_n: float = 11.11
     zeta: float = 0.6
@@ -50,9 +56,19 @@ class Turbine:
     rated_speed: float = 162.0
     """Of the generator."""
     K_opt: float = 1.2171
+    kp: float = 4.0
+    """The pitch controller's gains, on the generator speed."""
+    ki: float = 1.0
+    hysteresis: float = 15.0
+    """How far below rated speed full load ends."""
 
     noise: Mapping[str, float] = field(default_factory=lambda: dict(NOISE["variance"]), hash=False)
     """Standard deviation by measurement; always above 0."""
+
+    def numbers(self) -> dict[str, float]:
+        """Every scalar parameter and noise level, by name."""
+        scalars = {name: float(value) for name, value in vars(self).items() if isinstance(value, int | float)}
+        return scalars | {f"noise.{channel}": std for channel, std in self.noise.items()}
 
     def pitch_model(self) -> tuple[Floats, Floats]:
         """A (2, 2) and B (2, 1) of one actuator: states angle and rate, input the reference."""
@@ -70,3 +86,7 @@ class Turbine:
     def shaft_torque(self, omega_g: Floats | float, tau_g: Floats | float) -> Floats | float:
         """The low-speed shaft's torque in steady state."""
         return (tau_g + self.B_g * omega_g) * self.N_g / self.eta_dt
+
+
+TURBINES = {"benchmark": Turbine()}
+"""The data sheets that a scenario can name."""

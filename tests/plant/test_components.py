@@ -118,7 +118,7 @@ def test_tower_shadow_dips_seven_percent_below_the_hub_only():
 
 def test_the_data_sheet_is_the_modelica_default(plant_fmu):
     variables, turbine = open_fmu(plant_fmu).variables, Turbine()
-    shared = [(name, v) for name, v in variables.items() if hasattr(turbine, name.partition(".")[2])]
+    shared = [(name, v) for name, v in variables.items() if name.partition(".")[2] in turbine.numbers()]
     assert len(shared) == 18
     for name, variable in shared:
         assert float(variable.start) == getattr(turbine, name.partition(".")[2]), name

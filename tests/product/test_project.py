@@ -17,6 +17,7 @@ SOURCES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     "__init__ __main__",
     "cli",
+    "campaign training recording export testing",
     "simulation",
     "destination",
     "result",

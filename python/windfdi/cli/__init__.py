@@ -1,6 +1,8 @@
 """The command line: one file a command. Each loads its libraries only when it runs."""
 
+import importlib
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -34,6 +36,25 @@ app.command("run")(run.run)
 app.command("build")(build.build)
 app.command("list")(listing.listing)
 app.command("report")(report.report)
+
+_groups = {"": app}
+for _name, _help in {"fmu": "Check and test an FMU.", "export": "Hand things over to other tools."}.items():
+    _groups[_name] = typer.Typer(no_args_is_help=True, help=_help)
+    app.add_typer(_groups[_name], name=_name)
+for _module in (
+    "train",
+    "campaign",
+    "detect",
+    "fmu_check",
+    "fmu_test",
+    "export_results",
+    "export_ssp",
+    "export_detector",
+    "export_controller",
+):
+    if Path(__file__).with_name(f"{_module}.py").is_file():
+        _group, _, _command = _module.rpartition("_")
+        _groups[_group].command(_command)(getattr(importlib.import_module(f"windfdi.cli.{_module}"), _module))
 
 
 def _show_version(wanted: bool) -> None:

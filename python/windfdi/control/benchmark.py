@@ -27,20 +27,13 @@ class BenchmarkController:
     modes; it and β are each kept within −2° and 90°. While the speed reads NaN, its last value is held.
 
     Args:
+        turbine: the data sheet, which has the gains.
         pitch: the initial integral, deg. Above 0, the controller starts at full load.
     """
 
-    def __init__(
-        self,
-        turbine: Turbine | None = None,
-        *,
-        kp: float = 4.0,
-        ki: float = 1.0,
-        hysteresis: float = 15.0,
-        pitch: float = 0.0,
-    ) -> None:
+    def __init__(self, turbine: Turbine | None = None, *, pitch: float = 0.0) -> None:
         t = turbine or Turbine()
-        settings = (t.K_opt, t.rated_power, t.rated_speed, t.eta_g, kp, ki, hysteresis)
+        settings = (t.K_opt, t.rated_power, t.rated_speed, t.eta_g, t.kp, t.ki, t.hysteresis)
         self.state = np.array([(*settings, 0.0, pitch, pitch > 0)], dtype=_STATE)
 
     def step(self, y: Sequence[float]) -> Commands:

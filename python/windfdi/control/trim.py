@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windfdi.rotor import torque_coefficient
 from windfdi.signals import Floats
 from windfdi.turbine import Turbine
 
@@ -28,7 +27,7 @@ def trim(turbine: Turbine, wind: float) -> Trim:
 
     def surplus(speed: Floats | float, torque: Floats | float, pitch: Floats | float) -> Floats:
         """Rotor torque beyond what holds the speed."""
-        cq = torque_coefficient(speed / t.N_g * t.R / wind, pitch)
+        cq = t.cq(speed / t.N_g * t.R / wind, pitch)
         return np.asarray(t.rho * np.pi * t.R**3 / 2 * cq * wind**2 - t.shaft_torque(speed, torque))
 
     rated_torque = t.rated_power / (t.eta_g * t.rated_speed)

@@ -22,6 +22,8 @@ class Block:
         self.offset = np.zeros((len(MEASUREMENTS), BLOCK_SIZE))
         """A reading is `gain·true + offset`. Unlike the others, these two have a row for each channel."""
         self.measurements = np.zeros((BLOCK_SIZE, len(MEASUREMENTS)))
+        self.probe = np.zeros((BLOCK_SIZE, len(COMMANDS)))
+        """What is added to the controller's commands."""
         self._commands = np.zeros((BLOCK_SIZE + 1, len(COMMANDS)))
         self.commands = self._commands[1:]
         self.previous_commands = self._commands[:-1]

@@ -62,6 +62,7 @@ def run_block(
     held: Floats,
     gain: Floats,
     offset: Floats,
+    probe: Floats,
     inputs: Floats,
     outputs: Floats,
     y: Floats,
@@ -82,6 +83,8 @@ def run_block(
             return row, DIVERGED, 0
         sense(outputs[row], gain, offset, row, y[row])
         control(controller, y[row], u[row])
+        for j in range(TAU_G_REF + 1):
+            u[row, j] += probe[row, j]
         if first + row == last:
             break
         actuate(outputs[row], y[row], u[row], held, inputs[row])

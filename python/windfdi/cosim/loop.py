@@ -8,6 +8,7 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from windfdi.control import BenchmarkController
+from windfdi.control.probe import probe
 from windfdi.cosim import kernels
 from windfdi.cosim.block import BLOCK_SIZE, Block
 from windfdi.cosim.monitor import DetectorFailure, Monitor
@@ -18,7 +19,7 @@ from windfdi.cosim.stimulus import WIND, Stimulus, input_names
 from windfdi.errors import SimulationError
 from windfdi.fmi import Fmu, Plant
 from windfdi.scenario import Scenario
-from windfdi.signals import COMMANDS, DT, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, RATE, WIND_INPUTS, unit
+from windfdi.signals import COMMANDS, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, RATE, WIND_INPUTS, unit
 from windfdi.turbine import Turbine
 
 _CALLS = {kernels.GET_FAILED: "fmi2GetReal", kernels.SET_FAILED: "fmi2SetReal", kernels.STEP_FAILED: "fmi2DoStep"}
@@ -38,8 +39,11 @@ class Loop:
         *,
         seed: int,
         engine: str,
+        probing: bool,
         signals: Path | None,
     ) -> None:
+        self._turbine = turbine
+        self._steps = scenario.steps
         start, parameters = starting_point(scenario, fmu, turbine)
         self.controller = BenchmarkController(turbine, pitch=start.pitch) if controller is None else controller
         self.monitors = [Monitor(name, detector) for name, detector in detectors.items()]
@@ -48,8 +52,9 @@ class Loop:
             scenario=scenario,
             seed=seed,
             engine=engine,
+            probe=probing,
             controller=type(self.controller).__name__,
-            fmu=FmuInfo(model=fmu.description.modelName, tool=fmu.description.generationTool or "", sha256=fmu.sha256),
+            fmu=FmuInfo(model=fmu.model, tool=fmu.tool, sha256=fmu.sha256),
             versions=versions(),
             detectors={monitor.name: monitor.info for monitor in self.monitors},
         )
@@ -76,12 +81,7 @@ class Loop:
         except BaseException:
             self.plant.close()
             raise
-        self._native = (
-            *self.plant.entry_points(),
-            self.plant.slave.component,
-            np.array(self.plant.inputs, dtype=np.uint32),
-            np.array(self.plant.outputs, dtype=np.uint32),
-        )
+        self._native = self.plant.native() if engine == "compiled" else None
 
     @property
     def sample(self) -> int:
@@ -91,10 +91,11 @@ class Loop:
     @property
     def done(self) -> bool:
         """Whether every sample is complete."""
-        return self.sample > self.info.scenario.steps
+        return self.sample > self._steps
 
     def run_block(self) -> None:
         """Compiled: the plant, sensors and controller through one block, then each detector through the same."""
+        assert self._native is not None
         b = self.block
         size, reason, status = kernels.run_block(
             *self._native,
@@ -102,13 +103,14 @@ class Loop:
             self._held,
             b.gain,
             b.offset,
+            b.probe,
             b.inputs,
             b.outputs,
             b.measurements,
             b.commands,
             b.first,
             b.size,
-            self.info.scenario.steps,
+            self._steps,
         )
         failure = None
         for monitor in self.monitors:
@@ -129,7 +131,7 @@ class Loop:
         """Stepped: read the FMU, apply noise and sensor faults, and step the detectors."""
         b, row = self.block, self.row
         try:
-            b.outputs[row] = self.plant.slave.getReal(self.plant.outputs)
+            b.outputs[row] = self.plant.read()
         except FMICallException as error:
             raise self._refusal(error.function, error.status) from None
         if kernels.diverged(b.outputs[row]) >= 0:
@@ -141,13 +143,12 @@ class Loop:
     def apply(self, commands: Sequence[float]) -> None:
         """Stepped: set the inputs and step the FMU to the next sample."""
         b, row = self.block, self.row
-        b.commands[row] = commands
+        b.commands[row] = b.probe[row] + commands
         self.row += 1
         if not self.done:
             kernels.actuate(b.outputs[row], b.measurements[row], b.commands[row], self._held, b.inputs[row])
             try:
-                self.plant.slave.setReal(self.plant.inputs, b.inputs[row].tolist())
-                self.plant.slave.doStep((b.first + row) / RATE, DT)
+                self.plant.step((b.first + row) / RATE, b.inputs[row].tolist())
             except FMICallException as error:
                 raise self._refusal(error.function, error.status) from None
         self._turn_page()
@@ -171,9 +172,11 @@ class Loop:
             self._next_block()
 
     def _next_block(self) -> None:
-        self.block.move_on(min(BLOCK_SIZE, self.info.scenario.steps + 1 - self.sample))
+        self.block.move_on(min(BLOCK_SIZE, self._steps + 1 - self.sample))
         self.row = 0
         self._stimulus.fill(self.block)
+        if self.info.probe:
+            probe(self._turbine, self.block.time, self.block.probe[: self.block.size])
 
     def _keep(self) -> None:
         b = self.block

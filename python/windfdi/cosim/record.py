@@ -5,14 +5,14 @@ import importlib.metadata
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from windfdi._version import __version__
-from windfdi.scenario import Scenario
+from windfdi.scenario import Scenario, Timeline
 from windfdi.signals import Bools
 
 FORMAT = 1
@@ -40,11 +40,16 @@ class RunInfo(BaseModel):
     """How a run was made and how it ended. Stored in signals.parquet and score.json."""
 
     format: int = FORMAT
-    scenario: Scenario
-    seed: int
-    engine: str
-    controller: str
-    fmu: FmuInfo
+    scenario: Annotated[Scenario | Timeline, Field(union_mode="left_to_right")]
+    recording: str | None = None
+    """The log that was read, where nothing was simulated. Such a run has no seed, engine, controller or FMU."""
+    seed: int | None = None
+    engine: str | None = None
+    controller: str | None = None
+    probe: bool = False
+    fmu: FmuInfo | None = None
+    notes: list[str] = Field(default_factory=list)
+    """Warnings for the user, shown with the score."""
     versions: dict[str, str]
     detectors: dict[str, DetectorInfo]
     samples: int = 0

@@ -8,14 +8,17 @@ from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
 from windfdi.fmi import Fmu, open_fmu
 from windfdi.scenario import Scenario
-from windfdi.turbine import NOISE, Turbine
+from windfdi.turbine import NOISE, TURBINES, Turbine
 
 
-def plant_fmu(scenario: Scenario, fmu: str | Path | None, compiler: str) -> Fmu:
-    """The given FMU, or else the scenario's, which is built if it is a Modelica class."""
+def plant_fmu(scenario: Scenario, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> Fmu:
+    """The given FMU and port map, or else the scenario's. A Modelica class is built first."""
     if fmu is None:
-        fmu = scenario.plant if scenario.plant.endswith(".fmu") else build_cached(scenario.plant, compiler=compiler)
-    return open_fmu(fmu)
+        ports = ports or scenario.ports
+        if scenario.plant is not None or ports is None:  # a port map may name its own FMUs
+            model = scenario.plant or TURBINES[scenario.turbine].plant
+            fmu = model if model.endswith(".fmu") else build_cached(model, compiler=compiler)
+    return open_fmu(fmu, ports, compiler=compiler)
 
 
 def data_sheet(scenario: Scenario) -> Turbine:
@@ -24,7 +27,8 @@ def data_sheet(scenario: Scenario) -> Turbine:
     A noise-free sensor keeps its default rating, since thresholds of zero would trip on rounding errors.
     """
     return replace(
-        Turbine(), noise={name: std or NOISE["variance"][name] for name, std in scenario.sensors.std.items()}
+        TURBINES[scenario.turbine],
+        noise={name: std or NOISE["variance"][name] for name, std in scenario.sensors.std.items()},
     )
 
 

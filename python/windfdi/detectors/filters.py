@@ -61,3 +61,14 @@ def moving_average(state: Floats, value: float) -> float:
     state[slot] = value
     state[n + 1] = slot + 1 if slot + 1 < n else 0
     return float(state[n] / n)
+
+
+@kernel
+def look_up_cq(table: Floats, tip_speed_ratio: float, pitch: float) -> float:
+    """`RotorTable.__call__` for compiled code, on its `values`."""
+    row, column = 2 * tip_speed_ratio, min(pitch + 5, 0.2 * pitch + 33)
+    row, column = min(row, 40.0) if row > 0 else 0.0, min(column, 52.0) if column > 0 else 0.0
+    i, j = min(int(row), 39), min(int(column), 51)
+    before = table[i, j] + (column - j) * (table[i, j + 1] - table[i, j])
+    after = table[i + 1, j] + (column - j) * (table[i + 1, j + 1] - table[i + 1, j])
+    return float(before + (row - i) * (after - before))

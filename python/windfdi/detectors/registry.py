@@ -1,9 +1,11 @@
 """Turning what the user names into detector objects."""
 
+import ast
 import hashlib
 import importlib
 import importlib.util
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Iterable, Mapping
@@ -21,7 +23,19 @@ class Shipped(NamedTuple):
     description: str
 
 
-SHIPPED = {"udc": Shipped("UpDownCounters", "Up-down counters on redundancy, parity and Kalman residuals")}
+SHIPPED = {
+    "udc": Shipped("UpDownCounters", "Up-down counters on redundancy, parity and Kalman residuals"),
+    "interval": Shipped("SetMembership", "Set-membership consistency with an effective-wind estimator"),
+    "smo": Shipped("SlidingModeObserver", "A sliding-mode observer that reconstructs actuator faults"),
+    "uio": Shipped("UnknownInputObserver", "An observer whose residuals ignore the wind"),
+    "rbf": Shipped("RbfNetworks", "A radial-basis-function model and classifier"),
+    "gksv": Shipped("GaussianSvm", "Gaussian-kernel support vector machines"),
+    "eb": Shipped("EstimatorBank", "A detection estimator and a bank of isolation estimators"),
+    "cok": Shipped("ObserverKalman", "A diagnostic observer and Kalman filters, with a likelihood-ratio test"),
+    "gfm": Shipped("GeneratedResiduals", "Residuals generated from the model's structure, tested by distribution"),
+    "likelihood": Shipped("Likelihood", "Kalman filters with banks of likelihood tests; isolates and estimates"),
+}
+SHIPPED = {name: entry for name, entry in SHIPPED.items() if Path(__file__).with_name(f"{name}.py").is_file()}
 DEFAULT_DETECTOR = "udc"
 
 Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]
@@ -40,6 +54,8 @@ def make_detectors(detectors: Detectors, turbine: Turbine) -> dict[str, Any]:
             continue
         detector = _make(item, turbine)
         name = str(getattr(detector, "name", type(detector).__name__))
+        if name in made and isinstance(item, str) and "(" in item:
+            name = item
         if name in made:
             raise InputError(f"two detectors are called '{name}'. Give one another `name` attribute.")
         made[name] = detector
@@ -60,20 +76,50 @@ def describe_failure(error: BaseException) -> str:
     return f"{place}{type(error).__name__}: {error}"
 
 
-def instantiate(item: Any, turbine: Turbine, role: str) -> Any:
+def instantiate(item: Any, turbine: Turbine, role: str, options: Mapping[str, Any] | None = None) -> Any:
     """An object with `step`, from one or from its class. A class that has an argument `turbine` receives it."""
     if not callable(getattr(item, "step", None)):
         raise InputError(f"{item!r} is not a {role}: it has no method `step`.")
     if not isinstance(item, type):
         return item
+    parameters = inspect.signature(item).parameters
+    open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for key in options or {}:
+        if key == "turbine" or not (key in parameters or open_ended):
+            others = [name for name in parameters if name != "turbine"]
+            hint = suggest(key, others) if others else "It has none."
+            raise InputError(f"{role} {getattr(item, 'name', item.__name__)} has no option '{key}'. {hint}")
     try:
-        return item(turbine=turbine) if "turbine" in inspect.signature(item).parameters else item()
+        return item(**({"turbine": turbine} if "turbine" in parameters else {}), **(options or {}))
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(f"{role} {item.__name__} could not be created: {describe_failure(error)}") from error
 
 
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """A detector's name and its options. The values are literals; nothing is evaluated.
+
+    >>> split_options("udc(cutoff=8)")
+    ('udc', {'cutoff': 8})
+    """
+    parts = re.fullmatch(r"(\w+|.*?\.py:\w+)\s*(\(.*)", text, re.S)
+    if parts is None:
+        return text, {}
+    try:
+        call = ast.parse(f"f{parts[2]}", mode="eval").body
+        if isinstance(call, ast.Call) and not call.args and all(item.arg for item in call.keywords):
+            return parts[1], {str(item.arg): ast.literal_eval(item.value) for item in call.keywords}
+    except (SyntaxError, ValueError, TypeError):
+        pass
+    raise InputError(f"detector '{text}': write options as name(key=value, ...), with numbers or text in quotes.")
+
+
 def _make(item: Any, turbine: Turbine) -> Any:
-    return instantiate(_find_class(item) if isinstance(item, str) else item, turbine, "detector")
+    if not isinstance(item, str):
+        return instantiate(item, turbine, "detector")
+    name, options = split_options(item)
+    return instantiate(_find_class(name), turbine, "detector", options)
 
 
 def _find_class(name: str) -> Any:

@@ -34,6 +34,8 @@ class Fmu:
         platforms = fmpy.supported_platforms(self.folder)
         if fmpy.platform not in platforms:
             raise InputError(f"{path}: has no binary for {fmpy.platform}, only: {', '.join(platforms) or 'none'}.")
+        self.model: str = self.description.modelName
+        self.tool: str = self.description.generationTool or ""
         self.variables: dict[str, Any] = {
             variable.name: variable for variable in self.description.modelVariables if variable.type == "Real"
         }
@@ -43,8 +45,10 @@ class Fmu:
         )
 
 
-def open_fmu(path: str | Path) -> Fmu:
+def open_fmu(path: str | Path | None, ports: str | Path | None = None, *, compiler: str = "auto") -> Fmu:
     """Open an FMU, or say why it cannot be a plant here."""
+    if path is None or ports is not None:
+        raise InputError(f"{ports}: port maps are not supported.")
     try:
         with Path(path).open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()

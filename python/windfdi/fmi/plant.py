@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from fmpy import fmi2
 from fmpy.fmi1 import FMICallException
 
 from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.fmi.archive import Fmu
-from windfdi.signals import FAULT_INPUTS, unit
+from windfdi.signals import DT, FAULT_INPUTS, unit
 
 _POINTER, _STATUS = ctypes.c_void_p, ctypes.c_int
 _EXCHANGE = ctypes.CFUNCTYPE(_STATUS, _POINTER, _POINTER, ctypes.c_size_t, _POINTER)
@@ -49,10 +50,26 @@ class Plant:
         except FMICallException as error:
             raise SimulationError(f"{self.fmu.path}: failed to initialise: {self.explain(str(error))}") from None
 
-    def entry_points(self) -> tuple[Any, Any, Any]:
-        """`fmi2SetReal`, `fmi2DoStep` and `fmi2GetReal` of the loaded library, in a form that Numba can call."""
+    def read(self) -> list[float]:
+        """The outputs. Like `step`, it raises FMPy's FMICallException if the FMU refuses."""
+        return list(self.slave.getReal(self.outputs))
+
+    def step(self, time: float, inputs: Sequence[float]) -> None:
+        """Set the inputs, and move one sample on from `time`."""
+        self.slave.setReal(self.inputs, inputs)
+        self.slave.doStep(time, DT)
+
+    def native(self) -> tuple[Any, Any, Any, int, Any, Any]:
+        """For Numba: `fmi2SetReal`, `fmi2DoStep`, `fmi2GetReal`, the instance, and the input and output references."""
         dll = self.slave.dll
-        return _EXCHANGE(("fmi2SetReal", dll)), _DO_STEP(("fmi2DoStep", dll)), _EXCHANGE(("fmi2GetReal", dll))
+        return (
+            _EXCHANGE(("fmi2SetReal", dll)),
+            _DO_STEP(("fmi2DoStep", dll)),
+            _EXCHANGE(("fmi2GetReal", dll)),
+            self.slave.component,
+            np.array(self.inputs, dtype=np.uint32),
+            np.array(self.outputs, dtype=np.uint32),
+        )
 
     def explain(self, failure: str) -> str:
         """A failure, followed by what the FMU logged."""

@@ -31,7 +31,8 @@ def chart_data(file: SignalFile, record: Record, score: Score) -> dict[str, Any]
     info = record.info
     faults = info.scenario.faults
     residuals = [residual_column(name, key) for name, d in info.detectors.items() for key in d.thresholds]
-    signals = [name for panel in _PANELS.values() for name in panel]
+    shown = _panels(file.columns)
+    signals = [name for panel in shown.values() for name in panel]
     buckets = max(min(_BUCKETS, _ALL_BUCKETS // len(signals + residuals)), 8)
     edges = bucket_edges(info.samples, buckets, [fault.samples.start for fault in faults])
     low, high = envelopes(file.blocks(signals + residuals), len(signals + residuals), edges)
@@ -67,10 +68,20 @@ def chart_data(file: SignalFile, record: Record, score: Score) -> dict[str, Any]
         "faults": [{"id": f.id, "start": f.start, "end": f.end} for f in faults],
         "signals": [
             {"title": title, "bands": [band(name, name, scale) for name, scale in panel.items()]}
-            for title, panel in _PANELS.items()
+            for title, panel in shown.items()
         ],
         "detectors": detectors,
     }
+
+
+def _panels(columns: list[str]) -> dict[str, dict[str, float]]:
+    """The true signals where the file has them, and else their first measurements, as in a recording."""
+    panels: dict[str, dict[str, float]] = {}
+    for title, panel in _PANELS.items():
+        for signal, scale in panel.items():
+            if name := next((name for name in (signal, f"{signal}_m1", f"{signal}_m") if name in columns), None):
+                panels.setdefault(title, {})[name] = scale
+    return panels
 
 
 def _pack(values: NDArray[Any]) -> str:

@@ -18,7 +18,7 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
     """A table and the requirements for each detector. Users' text is never read as markup."""
     run = score.run
     for name, detector in score.detectors.items():
-        yield Text.assemble((name, "bold"), f" on {run.scenario.name}, seed {run.seed}")
+        yield Text.assemble((name, "bold"), f" on {wording.origin(run)}")
         if detector.faults:
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
             for heading in wording.HEADINGS:
@@ -30,6 +30,8 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
         for text, verdict in wording.requirements(detector, run.samples):
             yield Text.assemble((verdict, _STYLES[verdict]), "  ", text)
         yield ""
+    for note in run.notes:
+        yield Text.assemble(("note", "yellow"), "  ", note)
 
 
 def score_text(score: Score) -> str:
@@ -37,4 +39,4 @@ def score_text(score: Score) -> str:
     out = io.StringIO()
     console = Console(file=out, width=120, color_system=None, force_jupyter=False)
     console.print(*score_tables(score), Text(wording.ending(score.run)), sep="\n")
-    return out.getvalue().strip() or f"{score.run.scenario.name}, seed {score.run.seed}: no detector ran."
+    return out.getvalue().strip() or f"{wording.origin(score.run)}: no detector ran."

@@ -54,6 +54,11 @@ def requirements(score: DetectorScore, samples: int) -> list[Requirement]:
     return [Requirement(text, "pass" if score.requirements[key] else "fail") for key, text in texts.items()]
 
 
+def origin(info: RunInfo) -> str:
+    """The scenario and the seed, or the recording's name."""
+    return info.scenario.name + ("" if info.seed is None else f", seed {info.seed}")
+
+
 def ending(info: RunInfo) -> str:
     """Why a run is not complete; empty if it is."""
     if info.status == "complete":

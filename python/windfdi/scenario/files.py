@@ -45,6 +45,8 @@ def _load(path: Path, children: tuple[Path, ...]) -> Scenario:
     data.setdefault("name", path.stem)
     if isinstance(plant := data.get("plant"), str) and re.search(r"\.fmu$|\.mo$|:", plant):
         data["plant"] = str(path.parent.absolute() / plant)
+    if isinstance(ports := data.get("ports"), str):
+        data["ports"] = str(path.parent.absolute() / ports)
 
     if (base := data.pop("base", None)) is not None:
         if not isinstance(base, str):

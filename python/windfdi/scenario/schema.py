@@ -10,7 +10,7 @@ from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator, 
 from windfdi.errors import suggest
 from windfdi.io.toml import KeyProblem, Schema, Source
 from windfdi.signals import ACTUATORS, COMPONENTS, DT, MEASUREMENTS, RATE, SENSORS, last_sample
-from windfdi.turbine import NOISE, SENSOR_TYPE
+from windfdi.turbine import NOISE, SENSOR_TYPE, TURBINES
 
 FORMAT = 1
 MAX_DURATION = 1e7
@@ -136,32 +136,14 @@ class Sensors(Schema):
         return self.wind_bias if self.wind_bias is not None else 0.0 if self.noise == "none" else 1.5
 
 
-class Scenario(Schema):
-    """Everything about a run but the noise seed, the detectors and the controller. See docs/scenarios.md."""
+class Timeline(Schema):
+    """What scoring needs: how long a run or a recording is, and its faults."""
 
     format: Literal[1] = 1
     name: StrictStr = "scenario"
     description: StrictStr = ""
     duration: Annotated[StrictFloat, Field(gt=0, le=MAX_DURATION)]
-    plant: StrictStr = "WindFDI.Plants.Benchmark"
-    initial: Literal["plant", "trim"] = "plant"
-    parameters: dict[str, StrictFloat] = Field(default_factory=dict)
-    wind: Wind
-    sensors: Sensors = Sensors()
     faults: tuple[Fault, ...] = Field(default=(), alias="fault")
-
-    @field_validator("parameters", mode="before")
-    @classmethod
-    def _flatten(cls, value: object) -> object:
-        """TOML reads `drivetrain.J_r = 1` as nested tables."""
-
-        def items(table: Mapping[str, object], prefix: str) -> dict[str, object]:
-            flat: dict[str, object] = {}
-            for key, item in table.items():
-                flat |= items(item, f"{prefix}{key}.") if isinstance(item, Mapping) else {prefix + key: item}
-            return flat
-
-        return items(value, "") if isinstance(value, Mapping) else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -184,6 +166,39 @@ class Scenario(Schema):
     def steps(self) -> int:
         """The number of 10 ms steps. There is one more sample than that, since time 0 has one."""
         return last_sample(self.duration)
+
+
+class Scenario(Timeline):
+    """Everything about a run but the noise seed, the detectors and the controller. See docs/scenarios.md."""
+
+    turbine: StrictStr = "benchmark"
+    plant: StrictStr | None = None
+    ports: StrictStr | None = None
+    initial: Literal["plant", "trim"] = "plant"
+    restart: Time | None = None
+    parameters: dict[str, StrictFloat] = Field(default_factory=dict)
+    wind: Wind
+    sensors: Sensors = Sensors()
+
+    @field_validator("turbine")
+    @classmethod
+    def _known(cls, value: str) -> str:
+        if value not in TURBINES:
+            raise ValueError(f"unknown turbine '{value}'. {suggest(value, TURBINES)}")
+        return value
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _flatten(cls, value: object) -> object:
+        """TOML reads `drivetrain.J_r = 1` as nested tables."""
+
+        def items(table: Mapping[str, object], prefix: str) -> dict[str, object]:
+            flat: dict[str, object] = {}
+            for key, item in table.items():
+                flat |= items(item, f"{prefix}{key}.") if isinstance(item, Mapping) else {prefix + key: item}
+            return flat
+
+        return items(value, "") if isinstance(value, Mapping) else value
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

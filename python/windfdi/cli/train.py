@@ -1,0 +1,20 @@
+"""`windfdi train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def train(
+    detectors: Annotated[list[str] | None, typer.Argument(help="By default, every detector that learns.")] = None,
+    scenario: Annotated[str | None, typer.Option(help="Train for this scenario's turbine and sensors.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the training runs; 0 gives the shipped models.")] = 0,
+    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("models"),
+) -> None:
+    """Train the detectors that learn, from seeded simulations."""
+    from windfdi import training
+
+    for name in detectors or training.trainable():
+        for path in training.train(name, out, scenario=scenario, seed=seed):
+            typer.echo(f"Wrote {path}. Use it with: --detector \"{name}(model='{path.as_posix()}')\"")

@@ -2,5 +2,6 @@
 
 from windfdi.fmi.archive import Fmu, open_fmu
 from windfdi.fmi.plant import Plant
+from windfdi.fmi.port_map import port_map_files
 
-__all__ = ["Fmu", "Plant", "open_fmu"]
+__all__ = ["Fmu", "Plant", "open_fmu", "port_map_files"]

@@ -1,0 +1,187 @@
+"""The port map: a TOML file that says how one FMU, or several wired together, serve as the plant."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictFloat, StrictInt, StrictStr, model_validator
+
+from windfdi.build.target import Target
+from windfdi.errors import InputError, suggest
+from windfdi.io.toml import Key, KeyProblem, Schema, Source, read_toml
+from windfdi.paths import SCENARIOS
+from windfdi.signals import COMMANDS, FAULT_INPUTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS
+
+FORMAT = 1
+SHIPPED = SCENARIOS.parent / "fmus"
+INPUT_PORTS = (*COMMANDS, *WIND_INPUTS, *FAULT_INPUTS)
+OUTPUT_PORTS = (*OUTPUTS, *OPTIONAL_OUTPUTS)
+DISPENSABLE = ("wind_mean", "beta_ref2", "beta_ref3")
+"""Inputs that a plant may do without: it has no shear, or pitches its blades together."""
+
+Solver = Literal["auto", "co-simulation", "rk4", "cvode"]
+Value = bool | int | float | str
+
+
+class Link(Schema):
+    """A variable of an FMU. Its value is converted from `unit`, then multiplied by `scale`, then `offset` is added."""
+
+    name: StrictStr | None = None
+    unit: StrictStr | None = None
+    scale: StrictFloat | None = None
+    offset: StrictFloat = 0.0
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        if self.scale == 0:
+            raise KeyProblem(("scale",), "must not be 0. Put a fixed value under [constants].")
+        return self
+
+
+class PartEntry(Schema):
+    """One of several FMUs."""
+
+    name: StrictStr
+    fmu: StrictStr
+    solver: Solver | None = None
+
+    @model_validator(mode="after")
+    def _plain_name(self) -> Self:
+        if not re.fullmatch(r"[A-Za-z_]\w*", self.name, re.ASCII):
+            raise KeyProblem(("name",), f"must be letters, digits and underscores, not {self.name!r}.")
+        return self
+
+
+class Settings(Schema):
+    """The file as written. `PortMap` reads its tables."""
+
+    format: StrictInt = FORMAT
+    plant: StrictStr | None = None
+    part: tuple[PartEntry, ...] = ()
+    solver: Solver = "auto"
+    substeps: Annotated[StrictInt, Field(ge=1, le=10_000)] = 1
+    tolerance: Annotated[StrictFloat, Field(ge=1e-13, le=1e-2)] = 1e-7
+    start_time: StrictFloat | None = None
+    ports: dict[str, Any] = Field(default_factory=dict)
+    connections: dict[str, Any] = Field(default_factory=dict)
+    aliases: dict[str, Any] = Field(default_factory=dict)
+    constants: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_plant(self) -> Self:
+        if self.plant is not None and self.part:
+            raise KeyProblem(("plant",), "cannot go with [[part]]. Name one FMU, or several.")
+        for i, part in enumerate(self.part):
+            if part.name in (earlier.name for earlier in self.part[:i]):
+                raise KeyProblem(("part", i, "name"), f"'{part.name}' is taken by an earlier part.")
+        return self
+
+
+@dataclass(frozen=True)
+class _Entry(Source):
+    """One entry of a table, so that a schema's errors carry its whole key."""
+
+    key: Key = ()
+
+    def error(self, key: Key, message: str) -> InputError:
+        return super().error(self.key + key, message)
+
+
+class PortMap:
+    """A checked map. Without a file it is the empty one, under which every port keeps its name."""
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        self.path = None if path is None else _find(Path(path))
+        data, self.source = ({}, Source("")) if self.path is None else read_toml(self.path, FORMAT)
+        self.settings = self.source.validate(Settings, data)
+        self.ports = {port: self._port(port, entry) for port, entry in self.settings.ports.items()}
+        self.aliases = {name: self._links(("aliases", name), entry) for name, entry in self._table("aliases").items()}
+        self.connections = {
+            name: self._link(("connections", name), entry) for name, entry in self._table("connections").items()
+        }
+        self.constants, self.parameters = self._values("constants"), self._values("parameters")
+
+    def models(self) -> dict[Key, str]:
+        """Each FMU file or Modelica class that the map names, by its key. Paths are relative to the map."""
+        named: dict[Key, str] = {("part", i, "fmu"): part.fmu for i, part in enumerate(self.settings.part)}
+        if self.settings.plant is not None:
+            named["plant",] = self.settings.plant
+        folder = Path() if self.path is None else self.path.parent
+        return {
+            key: model if re.fullmatch(r"[\w.]+(?<!\.fmu)(?<!\.mo)", model) else str(folder / model.replace("\\", "/"))
+            for key, model in named.items()
+        }
+
+    def _port(self, port: str, entry: Any) -> tuple[Link, ...]:
+        key = ("ports", port)
+        if port not in INPUT_PORTS + OUTPUT_PORTS:
+            raise self.source.error(key, f"unknown port. {suggest(port, INPUT_PORTS + OUTPUT_PORTS)}")
+        links = self._links(key, entry)
+        if not links and port not in DISPENSABLE:
+            raise self.source.error(key, f"must name a variable. Only {', '.join(DISPENSABLE)} can be false.")
+        if len(links) > 1 and port in OUTPUT_PORTS:
+            raise self.source.error(key, "is an output, so it must name one variable.")
+        return links
+
+    def _links(self, key: Key, entry: Any) -> tuple[Link, ...]:
+        if isinstance(entry, list):
+            return tuple(self._link((*key, i), item) for i, item in enumerate(entry))
+        return () if entry is False else (self._link(key, entry),)
+
+    def _link(self, key: Key, entry: Any) -> Link:
+        if not isinstance(entry, str | dict):
+            raise self.source.error(key, f"must be a variable's name in quotes, or a table, not {entry!r:.60}.")
+        place = _Entry(self.source.name, self.source.text, key)
+        return place.validate(Link, {"name": entry} if isinstance(entry, str) else entry)
+
+    def _table(self, table: str) -> dict[str, Any]:
+        """A table in which `a.b = 1` is the same as `"a.b" = 1`."""
+        flat: dict[str, Any] = {}
+
+        def add(name: str, entry: Any) -> None:
+            is_link = table in ("aliases", "connections") and isinstance(entry, dict) and "name" in entry
+            if isinstance(entry, dict) and entry and not is_link:
+                for key, inner in entry.items():
+                    add(f"{name}.{key}", inner)
+            elif name in flat:
+                raise self.source.error((table, name), "is given twice.")
+            else:
+                flat[name] = entry
+
+        for name, entry in getattr(self.settings, table).items():
+            add(name, entry)
+        return flat
+
+    def _values(self, table: str) -> dict[str, Value]:
+        values = self._table(table)
+        for name, value in values.items():
+            if not isinstance(value, Value):
+                raise self.source.error((table, name), f"must be a number, true, false or text, not {value!r:.60}.")
+        return values
+
+
+def _find(path: Path) -> Path:
+    """A file, or a shipped map by its bare name."""
+    shipped = SHIPPED / f"{path}.ports.toml"
+    return shipped if path.name == str(path) and not path.is_file() and shipped.is_file() else path
+
+
+def port_map_files(path: str | Path) -> list[Path]:
+    """The map, then every file that it names: FMUs, and the user's own Modelica sources."""
+    port_map = PortMap(path)
+    files = [_find(Path(path))]
+    for key, model in port_map.models().items():
+        if model.endswith(".fmu"):
+            if not Path(model).is_file():
+                raise port_map.source.error(key, f"{model}: no such file.")
+            files.append(Path(model))
+            continue
+        try:
+            root = Target.parse(model).root
+        except InputError as error:
+            raise port_map.source.error(key, str(error)) from None
+        if not model.startswith("WindFDI.") or model.endswith(".mo"):
+            files += sorted([*root.rglob("*.mo"), *root.rglob("package.order")]) if root.is_dir() else [root]
+    return list(dict.fromkeys(files))

@@ -100,4 +100,4 @@ _UNITS = {
 
 def unit(signal: str) -> str:
     """The unit of a port, measurement or command, in Modelica's spelling."""
-    return next((value for prefix, value in _UNITS.items() if signal.startswith(prefix)), "1")
+    return next((value for prefix, value in _UNITS.items() if signal.rpartition(".")[2].startswith(prefix)), "1")

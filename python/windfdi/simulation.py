@@ -1,6 +1,7 @@
 """Running a scenario: in one call, or a sample at a time."""
 
-import math
+import copy
+import functools
 import numbers
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,7 +9,9 @@ from types import TracebackType
 from typing import Any, Self
 
 from windfdi.control import BenchmarkController
-from windfdi.cosim.loop import Loop
+from windfdi.cosim.feedback import BASELINES
+from windfdi.cosim.loop import Loop, checked_commands
+from windfdi.cosim.operation import Tally
 from windfdi.cosim.setup import data_sheet, plant_fmu
 from windfdi.destination import Destination
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors, describe_failure, instantiate, make_detectors
@@ -16,7 +19,8 @@ from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.result import Result
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.files import DEFAULT_SCENARIO
-from windfdi.signals import COMMANDS, RATE, Commands, Measurements
+from windfdi.signals import RATE, Commands, Measurements
+from windfdi.turbine import Turbine
 
 ENGINES = ("compiled", "stepped")
 
@@ -36,14 +40,15 @@ class _Run:
         probe: bool,
         engine: str | None,
         destination: Destination,
+        accommodate: bool = False,
     ) -> None:
         if not isinstance(seed, numbers.Integral) or seed < 0:
             raise InputError(f"the seed must be a whole number of 0 or more, not {seed!r}.")
         if engine not in (None, *ENGINES):
             raise InputError(f"unknown engine '{engine}'. {suggest(str(engine), ENGINES)}")
         self.scenario: Scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        self.turbine = data_sheet(self.scenario)
-        self.detectors = make_detectors(detectors, self.turbine)
+        self.turbine: Turbine = data_sheet(self.scenario)
+        self.detectors: dict[str, Any] = make_detectors(detectors, self.turbine)
         if controller is not None:
             controller = instantiate(controller, self.turbine, "controller")
         compilable = controller is None or type(controller) is BenchmarkController
@@ -56,21 +61,37 @@ class _Run:
         self._result: Result | None = None
         self._closed: bool = False
         destination.prepare()
+        make_loop = functools.partial(
+            Loop, fmu=plant, turbine=self.turbine, seed=int(seed), engine=engine, probing=probe
+        )
         try:
-            self._loop: Loop = Loop(
+            baselines = self._baselines(make_loop, controller) if accommodate else None
+            self._loop: Loop = make_loop(
                 self.scenario,
-                plant,
-                self.turbine,
-                self.detectors,
-                controller,
-                seed=int(seed),
-                engine=engine,
-                probing=probe,
+                detectors=self.detectors,
+                controller=controller,
                 signals=destination.partial,
+                baselines=baselines,
             )
         except BaseException:
             destination.discard()
             raise
+
+    def _baselines(self, make_loop: Callable[..., Loop], controller: Any) -> dict[str, Tally]:
+        """The same wind and noise without accommodation, and without faults."""
+        if not self.detectors:
+            raise InputError("accommodation needs a detector to drive it.")
+        tallies = {}
+        for name, scenario in zip(BASELINES, (self.scenario, self.scenario.replace(faults=[])), strict=True):
+            tally = tallies[name] = Tally(self.scenario.faults, self.turbine, trace=bool(self._destination.partial))
+            loop = make_loop(scenario, detectors={}, controller=copy.deepcopy(controller), signals=None, tally=tally)
+            try:
+                loop.run_to_end()
+            except SimulationError:  # what accommodation is there to prevent
+                tally.operation.complete = False
+            finally:
+                loop.close()
+        return tallies
 
     @property
     def result(self) -> Result:
@@ -106,39 +127,6 @@ class _Run:
         elif isinstance(error, KeyboardInterrupt) and self._result and self._result.folder:
             error.add_note(f"What was simulated is in {self._result.folder}.")
 
-    def _measurements(self) -> Measurements:
-        return Measurements._make(self._loop.block.measurements[self._loop.row].tolist())
-
-    def _control(self) -> list[float]:
-        """The controller's commands for the current sample."""
-        try:
-            return _checked(self._loop.controller.step(self._measurements()))
-        except Exception as error:
-            cause = str(error) if isinstance(error, InputError) else describe_failure(error)
-            raise SimulationError(f"the controller failed at t = {self._loop.sample / RATE:.2f} s: {cause}") from error
-
-    def _run_to_end(self, progress: Callable[[float, float], None] | None) -> None:
-        loop = self._loop
-        while not loop.done:
-            if loop.info.engine == "compiled":
-                loop.run_block()
-            else:
-                for _ in range(loop.block.size):
-                    loop.observe()
-                    loop.apply(self._control())
-            if progress:
-                progress((loop.sample - 1) / RATE, self.scenario.duration)
-
-
-def _checked(commands: Any) -> list[float]:
-    try:
-        values = [float(value) for value in commands]
-    except (TypeError, ValueError):
-        values = []
-    if len(values) != len(COMMANDS) or not all(map(math.isfinite, values)):
-        raise InputError(f"the commands must be four finite numbers ({', '.join(COMMANDS)}), not {commands!r}.")
-    return values
-
 
 def run(
     scenario: Scenario | str | Path = DEFAULT_SCENARIO,
@@ -150,6 +138,7 @@ def run(
     fmu: str | Path | None = None,
     ports: str | Path | None = None,
     compiler: str = "auto",
+    accommodate: bool = False,
     probe: bool = False,
     out: str | Path | None = None,
     report: bool = True,
@@ -167,6 +156,7 @@ def run(
         engine: `compiled` or `stepped`; by default compiled, unless the controller is written in Python.
         fmu: a plant to use instead of the scenario's.
         ports: a port map, for an FMU with other names or units, or for several FMUs wired together.
+        accommodate: whether the first detector's flags and estimates act on the control.
         probe: whether to add the probing signal to the commands.
         compiler: `auto`, `openmodelica` or `embedded`, for a plant that must be built.
         out: a folder for signals.parquet, score.json and report.html.
@@ -183,8 +173,10 @@ def run(
     True
     """
     destination = Destination(out, signals=signals, report=report)
-    with _Run(scenario, detectors, controller, seed, fmu, ports, compiler, probe, engine, destination) as running:
-        running._run_to_end(progress)
+    with _Run(
+        scenario, detectors, controller, seed, fmu, ports, compiler, probe, engine, destination, accommodate
+    ) as running:
+        running._loop.run_to_end(progress)
     return running.result
 
 
@@ -239,7 +231,7 @@ class Simulation(_Run):
     def measurements(self) -> Measurements:
         """The current sample's readings."""
         self._expect_running()
-        return self._measurements()
+        return Measurements._make(self._loop.measurements.tolist())
 
     @property
     def previous_commands(self) -> Commands:
@@ -261,12 +253,12 @@ class Simulation(_Run):
     def advance(self, commands: Sequence[float] | None = None) -> None:
         """Apply the commands, or the controller's, and move 10 ms on. After the last sample the run is `done`."""
         self._expect_running()
-        self._step(None if commands is None else _checked(commands))
+        self._step(None if commands is None else checked_commands(commands))
 
     def _step(self, commands: list[float] | None = None, *, first: bool = False) -> None:
         try:
             if not first:
-                self._loop.apply(commands or self._control())
+                self._loop.apply(commands or self._loop.control())
             if self._loop.done:
                 self.close()
             else:

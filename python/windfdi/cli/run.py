@@ -20,6 +20,9 @@ def run(
     seed: Annotated[int, typer.Option(help="Of the sensor noise.")] = 0,
     engine: Annotated[str, typer.Option(metavar="compiled|stepped", help="Both give the same flags.")] = "compiled",
     compiler: Compiler = "auto",
+    accommodate: Annotated[
+        bool, typer.Option("--accommodate", help="Let the first detector act on the control.")
+    ] = False,
     probe: Annotated[bool, typer.Option("--probe", help="Add a small probing signal to the commands.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/SCENARIO-seedN.")] = None,
@@ -42,6 +45,7 @@ def run(
                 engine=engine,
                 fmu=fmu,
                 ports=ports,
+                accommodate=accommodate,
                 probe=probe,
                 compiler=compiler,
                 out=out or Path("results", f"{Path(scenario).stem}-seed{seed}"),

@@ -1,6 +1,6 @@
 """The parts of one sample that both engines share, and the compiled loop around them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SOURCE = tuple(OUTPUTS.index(signal) for signal in list(MEASURED.values())[:WIN
 LIMITS = (1e5, 1e5, 1e5, 1e2, 1e4, 1e8, 1e11)
 
 FMI_WARNING = 1
-DONE, GET_FAILED, DIVERGED, SET_FAILED, STEP_FAILED = range(5)
+DONE, GET_FAILED, DIVERGED, SET_FAILED, STEP_FAILED, DETECTOR_FAILED = range(6)
 
 
 @kernel
@@ -50,48 +50,66 @@ def actuate(outputs: Floats, y: Floats, u: Floats, held: Floats, inputs: Floats)
     inputs[TAU_G_REF] = u[TAU_G_REF]
 
 
-@kernel
-def run_block(
-    set_real: Any,
-    do_step: Any,
-    get_real: Any,
-    instance: int,
-    input_references: Any,
-    output_references: Any,
-    controller: Any,
-    held: Floats,
-    gain: Floats,
-    offset: Floats,
-    probe: Floats,
-    inputs: Floats,
-    outputs: Floats,
-    y: Floats,
-    u: Floats,
-    first: int,
-    size: int,
-    last: int,
-) -> tuple[int, int, int]:
-    """Run `size` samples from `first`, with no step after the sample `last`.
+class Rows(NamedTuple):
+    """A block, as compiled code takes it: `size` samples from `first`, with no step after the sample `last`."""
 
-    Returns the number of complete samples, why it stopped, and the FMI status of a call that failed.
-    """
-    for row in range(size):
-        status = get_real(instance, output_references.ctypes, len(output_references), outputs[row].ctypes)
-        if status > FMI_WARNING:
-            return row, GET_FAILED, status
-        if diverged(outputs[row]) >= 0:
-            return row, DIVERGED, 0
-        sense(outputs[row], gain, offset, row, y[row])
-        control(controller, y[row], u[row])
-        for j in range(TAU_G_REF + 1):
-            u[row, j] += probe[row, j]
-        if first + row == last:
-            break
-        actuate(outputs[row], y[row], u[row], held, inputs[row])
-        status = set_real(instance, input_references.ctypes, len(input_references), inputs[row].ctypes)
-        if status > FMI_WARNING:
-            return row + 1, SET_FAILED, status
-        status = do_step(instance, (first + row) / RATE, DT, 1)
-        if status > FMI_WARNING:
-            return row + 1, STEP_FAILED, status
-    return size, DONE, 0
+    gain: Floats
+    offset: Floats
+    probe: Floats
+    inputs: Floats
+    outputs: Floats
+    measurements: Floats
+    commands: Floats
+    held: Floats
+    first: int
+    size: int
+    last: int
+
+
+@kernel
+def measure(fmu: Any, b: Rows, row: int) -> tuple[int, int]:
+    """Read the FMU of `Plant.native` and its sensors. Returns DONE or what went wrong, and the FMI status."""
+    _, _, get_real, instance, _, references = fmu
+    status = get_real(instance, references.ctypes, len(references), b.outputs[row].ctypes)
+    if status > FMI_WARNING:
+        return GET_FAILED, status
+    if diverged(b.outputs[row]) >= 0:
+        return DIVERGED, status
+    sense(b.outputs[row], b.gain, b.offset, row, b.measurements[row])
+    return DONE, status
+
+
+@kernel
+def command(controller: Any, y: Floats, b: Rows, row: int) -> None:
+    """Write the controller's commands for the measurements `y`, with the probing signal."""
+    control(controller, y, b.commands[row])
+    for j in range(TAU_G_REF + 1):
+        b.commands[row, j] += b.probe[row, j]
+
+
+@kernel
+def drive(fmu: Any, b: Rows, row: int) -> tuple[int, int]:
+    """Set the FMU's inputs and step it. Returns as `measure` does."""
+    if b.first + row == b.last:
+        return DONE, 0
+    set_real, do_step, _, instance, references, _ = fmu
+    actuate(b.outputs[row], b.measurements[row], b.commands[row], b.held, b.inputs[row])
+    status = set_real(instance, references.ctypes, len(references), b.inputs[row].ctypes)
+    if status > FMI_WARNING:
+        return SET_FAILED, status
+    status = do_step(instance, (b.first + row) / RATE, DT, 1)
+    return STEP_FAILED if status > FMI_WARNING else DONE, status
+
+
+@kernel
+def run_block(fmu: Any, b: Rows, controller: Any) -> tuple[int, int, int]:
+    """Returns the number of complete samples, why it stopped, and the FMI status of a call that failed."""
+    for row in range(b.size):
+        reason, status = measure(fmu, b, row)
+        if reason != DONE:
+            return row, reason, status
+        command(controller, b.measurements[row], b, row)
+        reason, status = drive(fmu, b, row)
+        if reason != DONE:
+            return row + 1, reason, status
+    return b.size, DONE, 0

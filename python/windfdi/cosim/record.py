@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from windfdi._version import __version__
+from windfdi.cosim.operation import Operation
 from windfdi.scenario import Scenario, Timeline
-from windfdi.signals import Bools
+from windfdi.signals import Bools, last_sample
 
 FORMAT = 1
 
@@ -36,6 +37,30 @@ class FmuInfo(BaseModel):
     sha256: str
 
 
+class LoggedAction(BaseModel):
+    """One entry of the operator's log."""
+
+    start_s: float
+    end_s: float
+    action: str
+    component: str
+
+
+class Accommodation(BaseModel):
+    """What the supervisor did, and how the turbine fared with it, without it, and with no fault."""
+
+    detector: str
+    actions: list[LoggedAction]
+    accommodated: Operation
+    unaccommodated: Operation
+    fault_free: Operation
+
+    def downtime(self) -> list[range]:
+        """The samples from each shutdown to its restart, or to the end."""
+        stops = [action for action in self.actions if action.action == "shut down"]
+        return [range(last_sample(stop.start_s), last_sample(stop.end_s)) for stop in stops]
+
+
 class RunInfo(BaseModel):
     """How a run was made and how it ended. Stored in signals.parquet and score.json."""
 
@@ -52,6 +77,7 @@ class RunInfo(BaseModel):
     """Warnings for the user, shown with the score."""
     versions: dict[str, str]
     detectors: dict[str, DetectorInfo]
+    accommodation: Accommodation | None = None
     samples: int = 0
     status: Literal["complete", "stopped", "failed"] = "stopped"
     error: str | None = None

@@ -72,3 +72,11 @@ def look_up_cq(table: Floats, tip_speed_ratio: float, pitch: float) -> float:
     before = table[i, j] + (column - j) * (table[i, j + 1] - table[i, j])
     after = table[i + 1, j] + (column - j) * (table[i + 1, j + 1] - table[i + 1, j])
     return float(before + (row - i) * (after - before))
+
+
+@kernel
+def step_servo(model: Floats, x: Floats, reference: float) -> None:
+    """One sample of a second-order model [A B] (2, 3), on its state `x`: angle and rate."""
+    angle, rate = x[0], x[1]
+    x[0] = model[0, 0] * angle + model[0, 1] * rate + model[0, 2] * reference
+    x[1] = model[1, 0] * angle + model[1, 1] * rate + model[1, 2] * reference

@@ -13,7 +13,14 @@ import numpy as np
 
 from windfdi.detectors.base import BlockDetector
 from windfdi.detectors.counters import Counter, count, counter_states
-from windfdi.detectors.filters import discretise, elliptic_lowpass, filter_sections, kalman_gain, moving_average
+from windfdi.detectors.filters import (
+    discretise,
+    elliptic_lowpass,
+    filter_sections,
+    kalman_gain,
+    moving_average,
+    step_servo,
+)
 from windfdi.errors import InputError, suggest
 from windfdi.jit import kernel
 from windfdi.signals import (
@@ -163,7 +170,11 @@ class UpDownCounters(BlockDetector):
         self._state["suspect"] = -1
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-        _run(*self.design[:-1], self._counters, self._state, y, u, flags, residuals)
+        step, arguments = self._kernel()
+        step(*arguments, y, u, flags, residuals)
+
+    def _kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        return _run, (*self.design[:-1], self._counters, self._state)
 
 
 @kernel
@@ -182,10 +193,7 @@ def _predict_pitch(s: Any, model: Floats, u: Floats) -> None:
     """Each sensor's ideal response. The servo follows the mean of its two sensors, so if this one is right, the
     blade is driven by the reference plus this sensor's distance from that mean."""
     for j in range(6):
-        drive = u[j // 2] + (s.reading[j] - s.reading[j ^ 1]) / 2
-        angle, rate = s.ideal[j, 0], s.ideal[j, 1]
-        s.ideal[j, 0] = model[0, 0] * angle + model[0, 1] * rate + model[0, 2] * drive
-        s.ideal[j, 1] = model[1, 0] * angle + model[1, 1] * rate + model[1, 2] * drive
+        step_servo(model, s.ideal[j], u[j // 2] + (s.reading[j] - s.reading[j ^ 1]) / 2)
 
 
 @kernel

@@ -16,8 +16,8 @@ from windfdi.signals import COMPONENTS, RATE
 # Title, and each signal with its scale.
 _PANELS: dict[str, dict[str, float]] = {
     "Wind, m/s": {"wind": 1, "wind_mean": 1},
-    "Power, MW": {"P_g": 1e-6},
-    "Generator, rad/s": {"omega_g": 1},
+    "Power, MW": {"P_g": 1e-6, "unaccommodated.P_g": 1e-6, "fault_free.P_g": 1e-6},
+    "Generator, rad/s": {"omega_g": 1, "unaccommodated.omega_g": 1, "fault_free.omega_g": 1},
     "Rotor, rad/s": {"omega_r": 1},
     "Pitch, deg": {"beta1": 1, "beta2": 1, "beta3": 1},
 }

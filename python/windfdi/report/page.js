@@ -78,10 +78,10 @@ function drawPanels(element, panels, height) {
     layout[`yaxis${n}`] = { domain: [Math.max(1 - (i + 1) / panels.length, 0), top], fixedrange: true, zeroline: false, nticks: 5 };
     const key = panel.bands.map((band, j) => `<span style="color:${COLOURS[j]}">${text(band.name)}</span>`).join("  ");
     note({ xref: "paper", x: 0, xanchor: "left", y: top, text: `<b>${text(panel.title)}</b>  ${panel.bands.length > 1 ? key : ""}` });
-    panel.bands.forEach((band, j) => {
+    panel.bands.forEach((band, j) => {  // the first is drawn last, on top
       const uid = `band${outlines.size}`;
       outlines.set(uid, () => outline(band));
-      traces.push({ ...outline(band), uid, yaxis: `y${n}`, name: text(band.name), mode: "lines", fill: "toself",
+      traces.unshift({ ...outline(band), uid, yaxis: `y${n}`, name: text(band.name), mode: "lines", fill: "toself",
         hoveron: "points", fillcolor: COLOURS[j] + "80", line: { color: COLOURS[j], width: 1 } });
     });
     for (const y of panel.threshold == null ? [] : [panel.threshold, -panel.threshold]) {

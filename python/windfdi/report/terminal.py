@@ -30,6 +30,17 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
         for text, verdict in wording.requirements(detector, run.samples):
             yield Text.assemble((verdict, _STYLES[verdict]), "  ", text)
         yield ""
+    if run.accommodation:
+        yield Text.assemble(("Accommodation", "bold"), f", driven by {run.accommodation.detector}")
+        headings, *rows = wording.operation_table(run)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+        for heading in headings:
+            table.add_column(heading, justify="right" if heading else "left", overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in row))
+        yield table
+        yield from map(Text, wording.operator_log(run))
+        yield ""
     for note in run.notes:
         yield Text.assemble(("note", "yellow"), "  ", note)
 

@@ -24,7 +24,7 @@ class FaultScore:
     target: str
     kind: str
     reached: bool
-    """False if the run ended before the fault could be called found or missed."""
+    """False if the run ended, or the turbine was shut down, before the fault could be called found or missed."""
     detect_s: float | None
     isolate_s: float | None
     flagged_share: float
@@ -83,19 +83,27 @@ class Score:
 def score_run(record: Record) -> Score:
     """Score each detector of a run."""
     info = record.info
+    downtime = info.accommodation.downtime() if info.accommodation else []
     return Score(
         info,
         {
-            name: score_detector(info.scenario.faults, record.spans[name], detector.flags, info.samples)
+            name: score_detector(info.scenario.faults, record.spans[name], detector.flags, info.samples, downtime)
             for name, detector in info.detectors.items()
         },
     )
 
 
 def score_detector(
-    faults: Sequence[Fault], spans: Mapping[str, Spans], covers: Mapping[str, Sequence[str]], samples: int
+    faults: Sequence[Fault],
+    spans: Mapping[str, Spans],
+    covers: Mapping[str, Sequence[str]],
+    samples: int,
+    downtime: Sequence[range] = (),
 ) -> DetectorScore:
-    """Score the spans of each flag, given the components that it covers, on a run of `samples` samples."""
+    """Score the spans of each flag, given the components that it covers, on a run of `samples` samples.
+
+    `downtime` has the samples in which the turbine was shut down.
+    """
     alarms = []
     for flag, own in spans.items():
         rises = own[:, 0]
@@ -106,7 +114,7 @@ def score_detector(
         alarms += [FalseAlarm(flag, rise / RATE, (fall - rise) / RATE) for rise, fall in own[~excused].tolist()]
     alarms.sort(key=lambda alarm: alarm.start_s)
 
-    scores = [_score_fault(fault, spans, covers, samples) for fault in faults]
+    scores = [_score_fault(fault, spans, covers, samples, downtime) for fault in faults]
     reached = [score for score in scores if score.reached]
     verdicts = {
         "all_detected": all(score.detect_s is not None for score in reached),
@@ -118,9 +126,15 @@ def score_detector(
 
 
 def _score_fault(
-    fault: Fault, spans: Mapping[str, Spans], covers: Mapping[str, Sequence[str]], samples: int
+    fault: Fault,
+    spans: Mapping[str, Spans],
+    covers: Mapping[str, Sequence[str]],
+    samples: int,
+    downtime: Sequence[range],
 ) -> FaultScore:
     first, stop = fault.samples.start, min(fault.samples.stop, samples)
+    if any(down.start < first and stop <= down.stop for down in downtime):
+        stop = first  # the turbine stood still for all of it
 
     def rising(flags: Sequence[str]) -> Spans:
         """The spans of these flags that begin during the fault, by time."""
@@ -141,7 +155,8 @@ def _score_fault(
 
     limit = requirements.delay_limit(fault)
     limit_s = None if limit is None else limit / RATE
-    reached = detect_s is not None or fault.samples.stop <= samples
+    cut_short = stop < fault.samples.stop or any(down.start < stop and first < down.stop for down in downtime)
+    reached = detect_s is not None or not cut_short
     return FaultScore(
         id=fault.id,
         target=fault.target,

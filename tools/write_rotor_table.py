@@ -1,22 +1,29 @@
-"""Write the Modelica rotor table from `windfdi.rotor`. Run it after changing the formula there."""
+"""Write the Modelica rotor tables from `windfdi.rotor`. Run it after changing a formula there."""
 
 import textwrap
 
 from windfdi import rotor
 from windfdi.io.atomic import write_text
 from windfdi.paths import LIBRARY
+from windfdi.signals import Floats
 
-if __name__ == "__main__":
-    table = rotor.benchmark_table()
+
+def write(name: str, description: str, table: Floats) -> None:
+    """Write one table as a package in WindFDI.Aerodynamics."""
     rows = (", ".join(f"{value + 0.0:.5f}" for value in row) for row in table)
     body = ",\n".join(
         textwrap.fill(f"{{{row}}}", 120, initial_indent=" " * 4, subsequent_indent=" " * 5) for row in rows
     )
     write_text(
-        LIBRARY / "Aerodynamics" / "BenchmarkTable.mo",
+        LIBRARY / "Aerodynamics" / f"{name}.mo",
         "within WindFDI.Aerodynamics;\n"
-        'package BenchmarkTable "The default rotor table, written by tools/write_rotor_table.py"\n'
+        f'package {name} "{description}, written by tools/write_rotor_table.py"\n'
         f'  constant Real cq[{table.shape[0]}, {table.shape[1]}](each unit = "1") = {{\n{body}}}\n'
         '    "Torque coefficient by tip-speed ratio and pitch";\n'
-        "end BenchmarkTable;\n",
+        f"end {name};\n",
     )
+
+
+if __name__ == "__main__":
+    write("BenchmarkTable", "The default rotor table", rotor.benchmark_table())
+    write("Nrel5MWTable", "The rotor table of the 5 MW turbine", rotor.nrel5mw_table())

@@ -1,4 +1,4 @@
-"""The nominal torque coefficient Cq(λ, β): a smooth formula, and the table that the plant carries."""
+"""The nominal torque coefficient Cq(λ, β): smooth formulas, and the tables that the plants carry."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,21 @@ def torque_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike) -> Floats:
 def benchmark_table() -> Floats:
     """The default of the plant's parameter `rotor.cq`, of shape (41, 53)."""
     return np.round(torque_coefficient(TIP_SPEED_RATIOS[:, None], PITCH_ANGLES), 5)
+
+
+def nrel5mw_table() -> Floats:
+    """The default of `rotor.cq` in the 5 MW plant, of shape (41, 53): Cp/λ by Slootweg's formula, as in the thesis.
+
+        Cp = 0.22·(116·x − 0.4·β − 5)·exp(−12.5·x)        x = 1/(λ + 0.08·β) − 0.035/(β³ + 1)
+
+    The last term is singular at −1°, so below 0° it keeps its value at 0°. Below λ = 2, Cq keeps its value at 2.
+
+    >>> round(6.5 * float(nrel5mw_table()[13, 5]), 3)  # the power coefficient near its peak
+    0.438
+    """
+    tsr, pitch = np.maximum(TIP_SPEED_RATIOS, 2)[:, None], PITCH_ANGLES
+    x = 1 / (tsr + 0.08 * pitch) - 0.035 / (np.maximum(pitch, 0) ** 3 + 1)
+    return np.round(0.22 * (116 * x - 0.4 * pitch - 5) * np.exp(-12.5 * x) / tsr, 5)
 
 
 class RotorTable:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windfdi.rotor import RotorTable, benchmark_table
+from windfdi.rotor import RotorTable, benchmark_table, nrel5mw_table
 from windfdi.signals import MEASURED, Floats
 
 _TABLE_VII = {"beta": 0.2, "omega_r": 0.025, "omega_g": 0.05, "tau_g": 90.0, "P_g": 1000.0, "wind": 0.5}
@@ -88,5 +88,29 @@ class Turbine:
         return (tau_g + self.B_g * omega_g) * self.N_g / self.eta_dt
 
 
-TURBINES = {"benchmark": Turbine()}
+_NREL_5MW = Turbine(
+    name="nrel5mw",
+    plant="WindFDI.Plants.Nrel5MW",
+    R=63.0,
+    cq=RotorTable(nrel5mw_table()),
+    omega_n=0.88,
+    zeta=0.9,
+    J_r=5.9154e7,
+    J_g=500.0,
+    K_dt=8.6763e8,
+    B_dt=6.215e6,
+    B_r=0.0,
+    B_g=0.0,
+    N_g=97.0,
+    eta_dt=1.0,
+    alpha_gc=10.0,
+    eta_g=0.944,
+    rated_power=5e6,
+    rated_speed=122.91,
+    K_opt=2.85,
+    kp=0.7,
+    ki=0.08,
+)
+
+TURBINES = {"benchmark": Turbine(), "nrel5mw": _NREL_5MW}
 """The data sheets that a scenario can name."""

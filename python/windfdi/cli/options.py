@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,3 +8,5 @@ import typer
 Compiler = Annotated[
     str, typer.Option(metavar="auto|openmodelica|embedded", help="auto takes OpenModelica wherever it is installed.")
 ]
+DataSheet = Annotated[str, typer.Option(help="Design it for this scenario's turbine and sensors.")]
+FmuFile = Annotated[Path | None, typer.Option(metavar="FILE.fmu", help="By default, a file in fmus/.")]

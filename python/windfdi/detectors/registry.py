@@ -119,10 +119,11 @@ def _make(item: Any, turbine: Turbine) -> Any:
     if not isinstance(item, str):
         return instantiate(item, turbine, "detector")
     name, options = split_options(item)
-    return instantiate(_find_class(name), turbine, "detector", options)
+    return instantiate(find_class(name), turbine, "detector", options)
 
 
-def _find_class(name: str) -> Any:
+def find_class(name: str) -> Any:
+    """The class behind a shipped name or `file.py:Class`."""
     if name in SHIPPED:
         return getattr(importlib.import_module(f"windfdi.detectors.{name}"), SHIPPED[name].class_name)
     file, _, class_name = name.rpartition(":")

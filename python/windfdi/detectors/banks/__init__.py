@@ -1,0 +1,1 @@
+"""The parts of the `likelihood` detector: a filter for each subsystem, and the banks of tests on their residuals."""

@@ -138,9 +138,11 @@ def _run(
     ceiling = 2 * others[0].threshold
     for k in range(len(y)):
         step_converter(c, converter_banks, u[k, TAU_G_REF], y[k, TAU_G_M])
-        predict_drivetrain(d, rotor, generator, c.measured, y[k, TAU_G_M], y[k, P_G_M])
+        pitching = 0.0
         for blade in range(3):
             predict_servo(servos[blade], pairs[blade], u[k, blade])
+            pitching += servos[blade].step / 3
+        predict_drivetrain(d, rotor, generator, pitching, c.measured, y[k, TAU_G_M], y[k, P_G_M])
         for pair in range(5):
             screen(pairs[pair], banks[pair], y[k, 2 * pair], y[k, 2 * pair + 1])
         for blade in range(3):

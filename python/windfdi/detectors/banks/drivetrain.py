@@ -19,19 +19,25 @@ from windfdi.turbine import Turbine
 
 _LEVELS = 12
 """Gains are designed for this many variances of the measured speed, each twice the last."""
+_COMB = 0.15
+_BINS = 128
 _GUSTS = 0.04
 """The rotor torque's random walk in one second, as a share of the rated torque."""
 
 DRIVETRAIN = np.dtype(
     [
         ("gains", float, (_LEVELS, 5)),  # of the four states, and the innovation's variance
-        ("x", float, 4),  # rigid speed and acceleration; the mode's speed and its quadrature
-        ("dx", float, 4),  # their derivatives by the mode's frequency
+        ("x", float, (3, 4)),  # rigid speed and acceleration, the mode's speed and its quadrature; and derivatives
+        ("periodic", float, (_BINS, 3)),  # what comes again with each blade's passing
+        *((name, float) for name in ("phase", "pitch", "slope", "slope_score", "slope_information", "slope_learned")),
         *((name, float) for name in ("finest", "rigid", "modal", "efficiency", "share", "nominal")),
         *((name, float) for name in ("power_variance", "torque_variance", "generator", "ratio", "ratio_variance")),
         *((name, float) for name in ("frequency", "cos", "sin", "baseline", "learned", "loss")),
         *((name, float) for name in ("torque", "electrical", "noise", "bias", "scatter", "innovations")),
         *((name, float) for name in ("score", "information", "squares", "amplitude")),
+        ("rest", float, 3),
+        ("tracked", float),
+        ("comb", float),
         ("level", int),
         ("samples", int),
     ]
@@ -63,18 +69,21 @@ def design_drivetrain(d: Any, bank: Any, turbine: Turbine, model_error: float) -
 
 
 @kernel
-def predict_drivetrain(d: Any, rotor: Any, generator: Any, torque: float, reading: float, power: float) -> None:
+def predict_drivetrain(d: Any, rotor: Any, generator: Any, pitching: float, torque: float, reading: float, power: float) -> None:
     """Move the filter on to this sample's `torque`, and tell both pairs what to expect."""
     change = torque - d.torque if d.samples else 0.0
     d.torque = torque
-    kick = -d.modal * change / d.frequency
-    x, dx = d.x, d.dx
-    x[0] += DT * (x[1] - d.rigid * change / 2)
-    x[1] -= d.rigid * change
-    speed, quadrature = x[2], x[3] + kick / 2
-    x[2], x[3] = d.cos * speed + d.sin * quadrature, d.cos * quadrature - d.sin * speed + kick / 2
-    dx[0] += DT * dx[1]
-    dx[2], dx[3] = d.cos * dx[2] + d.sin * dx[3] + DT * x[3], d.cos * dx[3] - d.sin * dx[2] - DT * x[2]
+    for i in range(3):
+        x = d.x[i]
+        gust, load = (d.slope * pitching, change) if i == 0 else (pitching if i == 2 else 0.0, 0.0)
+        jerk, kick = gust - d.rigid * load, -(gust + d.modal * load) / (2 * d.frequency)
+        x[0] += DT * (x[1] + jerk / 2)
+        x[1] += jerk
+        speed, quadrature = x[2], x[3] + kick
+        x[2], x[3] = d.cos * speed + d.sin * quadrature, d.cos * quadrature - d.sin * speed + kick
+    x = d.x[0]
+    d.x[1, 2] += DT * x[3]
+    d.x[1, 3] -= DT * x[2]
 
     generator.expected = generator.reference = x[0] + x[2]
     generator.spread = d.innovations + generator.variance[0] / 4 if d.samples > STRIDE else 1e12
@@ -102,30 +111,39 @@ def correct_drivetrain(d: Any, generator: Any) -> None:
     elif d.noise < np.inf:
         value, variance = d.electrical, d.noise
     elif not generator.precision:
-        d.x[1] *= 0.99
+        d.x[0, 1] *= 0.99
         d.innovations += 1e-4
         return
     if not d.samples:
-        d.x[0] = value
+        d.x[0, 0] = value
     d.samples += 1
     if variance > d.finest * 2.0**d.level and d.level < _LEVELS - 1:
         d.level += 1
     elif 2.2 * variance < d.finest * 2.0**d.level and d.level:
         d.level -= 1
-    innovation, slope = value - d.x[0] - d.x[2], d.dx[0] + d.dx[2]
-    for i in range(4):
-        d.x[i] += d.gains[d.level, i] * innovation
-        d.dx[i] -= d.gains[d.level, i] * slope
-    d.innovations += 0.1 * (innovation * innovation - d.innovations)
-    d.score += slope * innovation
-    d.information += slope * slope
+    advance = min(abs(d.x[0, 0]) * d.ratio * 3 * DT / (2 * math.pi) * _BINS, _BINS / 4)
+    d.phase += advance - (_BINS if d.phase + advance >= _BINS else 0)
+    periodic = d.periodic[int(d.phase)]
+    for i in range(3):
+        error = (0.0 if i else value) - d.x[i, 0] - d.x[i, 2]
+        for j in range(4):
+            d.x[i, j] += d.gains[d.level, j] * error
+        if not i:
+            d.innovations += 0.1 * (error * error - d.innovations)
+        d.rest[i] = error - periodic[i]
+        periodic[i] += d.comb * advance * d.rest[i]
+    innovation, by_frequency, by_slope = d.rest[0], -d.rest[1], -d.rest[2]
+    d.score += by_frequency * innovation
+    d.information += by_frequency * by_frequency
+    d.slope_score += by_slope * innovation
+    d.slope_information += by_slope * by_slope
     d.squares += innovation * innovation
 
 
 @kernel
 def judge_drivetrain(d: Any, bank: Any, rotor: Any, generator: Any, generator_banks: Any) -> None:
     """Learn the ratios, and look at the drivetrain's bank. It goes before the pairs' own look, and uses their sums."""
-    speed = d.x[0]
+    speed = d.x[0, 0]
     unsure = generator.changed or in_doubt(generator_banks) or d.samples < 4 * STRIDE
     if not unsure and generator.precision:
         if d.noise < np.inf and abs(speed) > 1:
@@ -147,18 +165,25 @@ def judge_drivetrain(d: Any, bank: Any, rotor: Any, generator: Any, generator_ba
     information = d.information / variance
     shift = d.score / max(d.information, 1e-300)
     information = 0.0 if unsure else min(information, 6.0)
-    d.score = d.information = d.squares = 0.0
-    if d.learned < 300:
-        d.learned += information
-        d.baseline += shift * information / (min(d.learned, 60.0) + 1)
-        d.frequency = d.baseline
+    if not unsure:
+        d.slope_learned = 0.98 * d.slope_learned + d.slope_information / variance
+        d.slope += d.slope_score / variance / (d.slope_learned + 20)
+    d.score = d.information = d.squares = d.slope_score = d.slope_information = 0.0
+    if d.learned > 60:
+        weigh(bank, (shift + d.frequency - d.baseline) * information, information, 3 / math.sqrt(d.learned), 0.0)
+    if bank.up:
+        d.tracked = min(d.tracked + information, 300.0)
+        d.frequency = min(d.frequency + shift * information / d.tracked, d.baseline)
+    elif bank.evidence > bank.threshold:
+        bank.up, d.tracked = 1, bank.information[bank.leader]
+        d.frequency = d.baseline + size(bank)
     else:
-        weigh(bank, (shift + d.frequency - d.baseline) * information, information, 0.0, 0.0)
-        bank.up |= bank.evidence > bank.threshold
-        if not bank.up:
-            d.learned = min(d.learned + information, 1e4)
-            d.baseline += shift * information / d.learned
-        d.frequency = d.baseline + min(size(bank), 0.0) if bank.up else d.baseline
+        if bank.evidence < bank.threshold / 2 and d.frequency == d.baseline:
+            d.learned = min(d.learned + information, 3e4)
+            d.baseline += 3 * shift * information / (d.learned + 10)
+        d.frequency = d.baseline = min(max(d.baseline, 0.5 * d.nominal), 1.5 * d.nominal)
+    ringing = (d.x[0, 2] ** 2 + d.x[0, 3] ** 2) / 0.15**2
+    d.comb = 0.0 if unsure else _COMB / (1 + ringing * ringing)
     d.frequency = min(max(d.frequency, 0.5 * d.nominal), 1.5 * d.nominal)
     d.cos, d.sin = math.cos(d.frequency * DT), math.sin(d.frequency * DT)
     d.loss = d.efficiency * (1 - (d.frequency / d.baseline) ** 2) / d.share if bank.up else 0.0

@@ -32,6 +32,7 @@ SERVO = np.dtype(
         ("covariance", float),  # of the angle; the rate follows from the input
         ("movement", float),  # the recent peak of the healthy servo's squared step
         ("best", int),
+        ("step", float),
         ("estimate", float, 2),
     ]
 )
@@ -58,10 +59,12 @@ def predict_servo(s: Any, pair: Any, command: float) -> None:
         pair.spread = s.covariance
         return
     step = s.model[0, _HEALTHY] * s.rate[_HEALTHY] + s.model[1, _HEALTHY] * error
+    rate0 = s.rate[s.best]
     for i in range(SIZE):
         rate = s.rate[i]
         s.angle[i] += s.model[0, i] * rate + s.model[1, i] * error
         s.rate[i] = s.model[2, i] * rate + s.model[3, i] * error
+    s.step = s.model[0, s.best] * rate0 + s.model[1, s.best] * error
     s.movement = max(step * step, 0.9 * s.movement + 1e-30)
     s.covariance += (_BANDWIDTH * DT) ** 2 * pair.variance[0] / 2 + (s.model_error * step) ** 2
     pair.expected = pair.reference = s.angle[s.best]

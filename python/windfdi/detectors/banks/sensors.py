@@ -169,7 +169,9 @@ def judge_pair(p: Any, banks: Any) -> None:
                 # Take off as much of the other's residual as the shared error explains.
                 w = shared / (shared + p.variance[1 - j])
                 squares += w * (w * (p.square[1 - j] - STRIDE * other * other) - 2 * product)
-                score = min(squares / (p.variance[j] + w * p.variance[1 - j]), 3.0 * STRIDE)
+                # Its variance depends on whether the shared error is as large as it has been, or has gone.
+                variance = p.variance[j] + w * (1 + w) / 2 * p.variance[1 - j]
+                score, slack = min(squares / variance, 3.0 * STRIDE), w * (1 - w) / 2
                 information, may_rise = STRIDE - 1.0, not in_doubt(banks)
         was_up = bank.up
         weigh(bank, score, information, slack, side)

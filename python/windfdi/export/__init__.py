@@ -1,0 +1,1 @@
+"""Handing results, detectors and the wired system over to other tools."""

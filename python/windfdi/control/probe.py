@@ -1,13 +1,41 @@
-"""The probing signal: small known additions to the commands, which make hidden faults show."""
+"""The probing signal: small known additions to the commands, which make hidden faults show.
+
+Each blade gets a sine at half the servo's natural frequency, where a slower servo differs most from a healthy one.
+The three are a third of a turn apart, so their torques cancel. The generator gets a sine just above the torsional
+mode, which keeps the mode moving; a loss of efficiency takes the mode further away from it, not nearer.
+"""
+
+import functools
 
 import numpy as np
 
-from windfdi.signals import TAU_G_REF, Floats
+from windfdi.signals import COMMANDS, DT, RATE, TAU_G_REF, Floats
 from windfdi.turbine import Turbine
+
+PITCH = 1.1
+"""The amplitude of the pitch signal, in standard deviations of a pitch sensor."""
+TORQUE = 0.002
+"""The amplitude of the torque signal, as a share of the rated torque."""
+
+_PERIOD = 100 * RATE
+"""Samples after which the signal repeats."""
+
+
+@functools.lru_cache(maxsize=4)
+def _one_period(turbine: Turbine) -> Floats:
+    def phase(frequency: float) -> Floats:
+        cycles = max(round(frequency * _PERIOD * DT / (2 * np.pi)), 1)
+        return np.asarray(2 * np.pi * cycles * np.arange(_PERIOD) / _PERIOD)
+
+    signal = np.empty((_PERIOD, len(COMMANDS)))
+    std = max(std for name, std in turbine.noise.items() if name.startswith("beta"))
+    for blade in range(3):
+        signal[:, blade] = PITCH * std * np.sin(phase(turbine.omega_n / 2) + 2 * np.pi / 3 * blade)
+    mode = np.linalg.eigvals(turbine.drivetrain_model()[0]).imag.max()
+    signal[:, TAU_G_REF] = TORQUE * turbine.rated_power / turbine.rated_speed * np.sin(phase(1.04 * mode))
+    return signal
 
 
 def probe(turbine: Turbine, time: Floats, out: Floats) -> None:
     """Write what is added to the commands at these times into `out`, of shape (len(time), 4)."""
-    for blade in range(3):
-        out[:, blade] = 0.5 * np.sin(7 * time + 2 * np.pi / 3 * blade)
-    out[:, TAU_G_REF] = 0.001 * turbine.rated_power / turbine.rated_speed * np.sin(27 * time)
+    np.take(_one_period(turbine), np.rint(time * RATE).astype(int) % _PERIOD, axis=0, out=out, mode="clip")

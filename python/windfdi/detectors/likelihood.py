@@ -10,17 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windfdi.detectors.banks.converter import CONVERTER, design_converter, judge_converter, step_converter
+from windfdi.detectors.banks.compiled import seldom
+from windfdi.detectors.banks.converter import CONVERTER, OFFSET, SLOW, design_converter, judge_converter, step_converter
 from windfdi.detectors.banks.cusum import BANK, STRIDE
 from windfdi.detectors.banks.drivetrain import (
     DRIVETRAIN,
     correct_drivetrain,
     design_drivetrain,
+    expect_speeds,
     judge_drivetrain,
+    learn_ratios,
     predict_drivetrain,
 )
 from windfdi.detectors.banks.pitch import SERVO, correct_servo, design_servo, judge_servo, predict_servo
-from windfdi.detectors.banks.sensors import GAP, NOISE, PAIR, SHIFT, design_pair, judge_pair, screen
+from windfdi.detectors.banks.sensors import BANKS, GAP, NOISE, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
 from windfdi.detectors.base import BlockDetector
 from windfdi.errors import InputError
 from windfdi.jit import kernel
@@ -51,16 +54,18 @@ ESTIMATES = (
     "converter.slowdown",
     "drivetrain.efficiency_loss",
 )
-# Flags and residuals both start with the components.
+# Flags and residuals both start with the components, and go on with the pairs or with the estimates.
 _PITCH, _CONVERTER, _DRIVETRAIN, _AFTER = 10, 13, 14, 15
-# The rows of the banks after those of the pairs. The servos and the drivetrain have one bank each.
+_FLAGS, _RESIDUALS = len(FLAGS), len(COMPONENTS) + len(ESTIMATES)
+# After a row of banks for each pair comes one for the converter, and one for the three servos and the drivetrain.
 _CONVERTER_BANKS, _OTHER_BANKS = 5, 6
 
 
 class Design(NamedTuple):
-    """What `design` works out offline. A detector's copy of it holds its state too."""
+    """What `design` works out offline, as arrays of records. A detector's own copy holds its state too."""
 
     pairs: Any
+    sensors: Any
     servos: Any
     converter: Any
     drivetrain: Any
@@ -70,21 +75,22 @@ class Design(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def design(turbine: Turbine, false_alarm_rate: float, model_error: float) -> Design:
     """Filters, hypotheses and thresholds from the data sheet."""
-    parts = Design(
-        np.zeros(5, PAIR), np.zeros(3, SERVO), np.zeros(1, CONVERTER), np.zeros(1, DRIVETRAIN), np.zeros((7, 5), BANK)
-    )
-    banks = parts.banks
-    for pair, name in enumerate(_PAIRS):
-        design_pair(parts.pairs[pair], banks[pair], turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"])
-    for blade in range(3):
-        design_servo(parts.servos[blade], banks[_OTHER_BANKS, blade], turbine, model_error)
-    design_converter(parts.converter[0], banks[_CONVERTER_BANKS], turbine, model_error)
-    design_drivetrain(parts.drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
+    pairs, sensors, servos = np.zeros(5, PAIR), np.zeros((5, 2), SENSOR), np.zeros(3, SERVO)
+    converter, drivetrain, banks = np.zeros(1, CONVERTER), np.zeros(1, DRIVETRAIN), np.zeros((7, BANKS), BANK)
 
-    # A CUSUM with threshold h runs for at least exp(h) looks between false alarms, and the banks share the rate.
+    # One sample exceeds a log-likelihood ratio h with a chance under exp(−h). These tests get 1% of the rate.
+    outlier = pairs["outlier"] = math.log(100 * (len(SENSORS) + 1) / false_alarm_rate)
+    for pair, name in enumerate(_PAIRS):
+        stds = [turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"]]
+        design_pair(pairs[pair], sensors[pair], banks[pair], stds, rests_at_zero=pair < _ROTOR)
+        if pair < _ROTOR:
+            design_servo(servos[pair], banks[_OTHER_BANKS, pair], turbine, model_error, max(stds))
+    design_converter(converter[0], banks[_CONVERTER_BANKS], turbine, model_error, outlier)
+    design_drivetrain(drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
+
+    # A CUSUM with the threshold h runs for at least exp(h) looks between false alarms, and the banks share the rate.
     banks["threshold"] = math.log(np.count_nonzero(banks["count"]) / (STRIDE * false_alarm_rate))
-    parts.pairs["outlier"] = parts.converter["outlier"] = math.log(100 * (len(SENSORS) + 1) / false_alarm_rate)
-    return parts
+    return Design(pairs, sensors, servos, converter, drivetrain, banks)
 
 
 class Likelihood(BlockDetector):
@@ -111,21 +117,37 @@ class Likelihood(BlockDetector):
         self._parts = Design(*(part.copy() for part in design(turbine or Turbine(), false_alarm_rate, model_error)))
         threshold = float(self._parts.banks["threshold"][0, 0])
         self.thresholds = dict.fromkeys(COMPONENTS, threshold) | {f"estimate.{name}": None for name in ESTIMATES}
-        self._shown = np.zeros(len(self.thresholds))
+        self._raised, self._shown = np.zeros(_FLAGS, dtype=bool), np.zeros(_RESIDUALS)
         self._samples = 0
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-        _run(*self._parts, self._shown, self._samples, y, u, flags, residuals)
+        y, u = y.view(), u.view()
+        y.flags.writeable = u.flags.writeable = False  # Numba would compile it all again for writable arrays
+        _run(*self._parts, self._raised, self._shown, self._samples, y, u, flags, residuals)
         self._samples += len(y)
+
+
+@seldom
+def _show_pair(pair: int, sensors: Any, banks: Any, raised: Bools, shown: Floats) -> None:
+    """Write the flags and residuals of a pair. Evidence is cut off at twice the threshold."""
+    gap = banks[GAP]
+    raised[_AFTER + pair] = gap.up
+    for j in range(2):
+        s, shift, noise, column = sensors[j], banks[SHIFT + j], banks[NOISE + j], 2 * pair + j
+        raised[column] = (s.dead | shift.up | noise.up) & s.fitted
+        evidence = np.inf if s.dead & s.fitted else max(shift.evidence, noise.evidence, gap.evidence)
+        shown[column], shown[_AFTER + column] = min(evidence, 2 * gap.threshold), s.error * raised[column]
 
 
 @kernel
 def _run(
     pairs: Any,
+    sensors: Any,
     servos: Any,
-    converters: Any,
-    drivetrains: Any,
+    converter: Any,
+    drivetrain: Any,
     banks: Any,
+    raised: Bools,
     shown: Floats,
     samples: int,
     y: Floats,
@@ -133,53 +155,47 @@ def _run(
     flags: Bools,
     residuals: Floats,
 ) -> None:
-    c, d, rotor, generator = converters[0], drivetrains[0], pairs[_ROTOR], pairs[_GENERATOR]
-    converter_banks, others = banks[_CONVERTER_BANKS], banks[_OTHER_BANKS]
-    ceiling = 2 * others[0].threshold
+    c, d, rotor, generator = converter[0], drivetrain[0], pairs[_ROTOR], pairs[_GENERATOR]
+    offset, slow, shaft = banks[_CONVERTER_BANKS, OFFSET], banks[_CONVERTER_BANKS, SLOW], banks[_OTHER_BANKS, 3]
+    ceiling = 2 * shaft.threshold
     for k in range(len(y)):
-        step_converter(c, converter_banks, u[k, TAU_G_REF], y[k, TAU_G_M])
+        look = (samples + k + 1) % STRIDE == 0
+        step_converter(c, offset, u[k, TAU_G_REF], y[k, TAU_G_M])
         pitching = 0.0
         for blade in range(3):
-            predict_servo(servos[blade], pairs[blade], u[k, blade])
-            pitching += servos[blade].step / 3
-        predict_drivetrain(d, rotor, generator, pitching, c.measured, y[k, TAU_G_M], y[k, P_G_M])
-        for pair in range(5):
-            screen(pairs[pair], banks[pair], y[k, 2 * pair], y[k, 2 * pair + 1])
-        for blade in range(3):
-            correct_servo(servos[blade], pairs[blade])
+            predict_servo(servos[blade], pairs[blade], sensors[blade], u[k, blade])
+            pitching += servos[blade].step
+        predict_drivetrain(d, pitching / 3, c.measured)
+        expect_speeds(d, rotor, generator, y[k, TAU_G_M], y[k, P_G_M])
+
+        for pair in range(len(pairs)):
+            p, own, own_banks = pairs[pair], sensors[pair], banks[pair]
+            if screen(p, own, own_banks, y[k, 2 * pair], y[k, 2 * pair + 1]):
+                _show_pair(pair, own, own_banks, raised, shown)
+            if pair < _ROTOR:
+                correct_servo(servos[pair], p)
         correct_drivetrain(d, generator)
 
-        if (samples + k + 1) % STRIDE == 0:
-            judge_converter(c, converter_banks)
-            judge_drivetrain(d, others[3], rotor, generator, banks[_GENERATOR])
-            for pair in range(5):
-                judge_pair(pairs[pair], banks[pair])
-                if pair < 3:
-                    judge_servo(servos[pair], others[pair], pairs[pair], banks[pair])
-                    shown[_PITCH + pair] = min(others[pair].evidence, ceiling)
-                    for i in range(2):
-                        shown[_AFTER + _PITCH + 2 * pair + i] = servos[pair].estimate[i]
-                pairs[pair].changed = 0
-                for j in range(2):
-                    evidence = max(banks[pair, SHIFT + j].evidence, banks[pair, NOISE + j].evidence)
-                    shown[2 * pair + j] = min(max(evidence, banks[pair, GAP].evidence), ceiling)
-            shown[_CONVERTER] = min(max(converter_banks[0].evidence, converter_banks[1].evidence), ceiling)
-            shown[_DRIVETRAIN] = min(others[3].evidence, ceiling)
-            shown[-2], shown[-1] = c.slowdown, d.loss
+        if look:
+            judge_converter(c, offset, slow)
+            learn_ratios(d, rotor, sensors[_ROTOR], generator, banks[_GENERATOR, GAP].size)
+            judge_drivetrain(d, shaft, generator)
+            raised[_DRIVETRAIN], shown[_DRIVETRAIN], shown[-1] = shaft.up, min(shaft.evidence, ceiling), d.loss
+            for pair in range(len(pairs)):
+                p, own, own_banks = pairs[pair], sensors[pair], banks[pair]
+                judge_pair(p, own, own_banks)
+                _show_pair(pair, own, own_banks, raised, shown)
+                if pair < _ROTOR:
+                    servo, bank, column = servos[pair], banks[_OTHER_BANKS, pair], _AFTER + _PITCH + 2 * pair
+                    judge_servo(servo, bank, p, own)
+                    raised[_PITCH + pair], shown[_PITCH + pair] = bank.up, min(bank.evidence, ceiling)
+                    shown[column], shown[column + 1] = servo.omega_n, servo.zeta
+                p.changed = 0
 
+        for i in range(_FLAGS):
+            flags[k, i] = raised[i]
         for i in range(len(shown)):
             residuals[k, i] = shown[i]
-        for pair in range(5):
-            p = pairs[pair]
-            for j in range(2):
-                flags[k, 2 * pair + j] = p.out[j]
-                if p.out[j]:
-                    residuals[k, _AFTER + 2 * pair + j] = p.error[j] if abs(y[k, 2 * pair + j]) < 1e12 else 0.0
-                    if p.dead[j] or p.changed:
-                        residuals[k, 2 * pair + j] = ceiling
-            flags[k, _AFTER + pair] = banks[pair, GAP].up and not (p.out[0] or p.out[1]) and abs(p.blame) <= ceiling / 4
-        for blade in range(3):
-            flags[k, _PITCH + blade] = others[blade].up
-        flags[k, _CONVERTER] = converter_banks[0].up | converter_banks[1].up
-        flags[k, _DRIVETRAIN] = others[3].up
-        residuals[k, -3] = c.offset
+        flags[k, _CONVERTER] = offset.up | slow.up
+        residuals[k, _CONVERTER] = min(max(offset.evidence, slow.evidence), ceiling)
+        residuals[k, _RESIDUALS - 3], residuals[k, _RESIDUALS - 2] = c.offset, c.slowdown

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfdi.jit import kernel
+from windfdi.detectors.banks.compiled import inlined, seldom
 
 STRIDE = 16
 """Samples between two looks at a bank. The filters sum their residuals in between."""
-SIZE = 16
+SIZE = 15
 """The most hypotheses in a bank."""
+LARGEST = 1e12
+"""A reading beyond this counts as missing, like NaN."""
 
-_MEMORY = 0.97
+_MEMORY = 0.98
 """The share of its sums that a raised bank keeps at each look, so that the leader follows a changing fault."""
 
 BANK = np.dtype(
@@ -29,11 +31,10 @@ BANK = np.dtype(
         ("step", float, SIZE),  # the log-likelihood ratios of the last stride
         ("sums", float, SIZE),
         ("recent", float, SIZE),  # the same, since health began to gain on the leader
-        ("score", float, SIZE),  # these three are summed over the same samples as `sums`
-        ("information", float, SIZE),
-        ("side", float, SIZE),
+        ("totals", float, (SIZE, 3)),  # score, information and side, over the same samples as `sums`
         ("leader", int),
         ("evidence", float),
+        ("size", float),  # the most likely shift since the leader's sum began
         ("recovery", float),
         ("up", int),
     ]
@@ -47,6 +48,12 @@ def set_shifts(bank: Any, sizes: ArrayLike) -> None:
     bank["slope"][: len(shifts)], bank["cost"][: len(shifts)] = shifts, shifts**2 / 2
 
 
+def set_offsets(bank: Any, smallest: float) -> None:
+    """Make a bank test for offsets of either sign. One that lies between two of them loses 8% of its evidence."""
+    sizes = smallest * 1.75 ** np.arange(7)
+    set_shifts(bank, [*-sizes[::-1], *sizes])
+
+
 def set_scales(bank: Any, factors: ArrayLike) -> None:
     """Make a bank test for these factors on a standard deviation. Score: squares over variance; information: count."""
     scales = np.asarray(factors, dtype=float)
@@ -54,56 +61,51 @@ def set_scales(bank: Any, factors: ArrayLike) -> None:
     bank["slope"][: len(scales)], bank["cost"][: len(scales)] = (1 - scales**-2) / 2, np.log(scales)
 
 
-@kernel
+@seldom
 def clear(bank: Any) -> None:
     """Forget all evidence, and release."""
-    for i in range(bank.count):
-        bank.sums[i] = bank.recent[i] = bank.score[i] = bank.information[i] = bank.side[i] = 0.0
+    for i in range(SIZE):
+        bank.sums[i] = 0.0
     bank.evidence = bank.recovery = 0.0
     bank.up = 0
 
 
-@kernel
+@seldom
 def add_steps(bank: Any) -> None:
     """Add `bank.step` to the sums, find the leader, and release if health has beaten it. The caller raises a bank."""
-    keep, beaten = 1.0, False
+    step, sums, recent = bank.step, bank.sums, bank.recent
+    keep, beaten, evidence, leader = 1.0, False, 0.0, bank.leader
     if bank.up:
-        bank.recovery = max(bank.recovery - bank.step[bank.leader], 0.0)
+        bank.recovery = max(bank.recovery - step[leader], 0.0)
         keep, beaten = _MEMORY, bank.recovery > bank.threshold
-    bank.evidence = 0.0
     for i in range(bank.count):
-        bank.recent[i] = bank.recent[i] + bank.step[i] if bank.recovery else 0.0
-        total = bank.sums[i] = max(bank.recent[i] if beaten else keep * bank.sums[i] + bank.step[i], 0.0)
-        if total > bank.evidence:
-            bank.evidence, bank.leader = total, i
+        recent[i] = recent[i] + step[i] if bank.recovery else 0.0
+        total = sums[i] = max(recent[i] if beaten else keep * sums[i] + step[i], 0.0)
+        if total > evidence:
+            evidence, leader = total, i
+    bank.evidence, bank.leader = evidence, leader
     if beaten:  # the fault has ended, unless it has only shrunk and another hypothesis fits those same samples
         bank.recovery = 0.0
-        bank.up = bank.evidence > bank.threshold / 5
+        bank.up = evidence > bank.threshold / 4
 
 
-@kernel
+@seldom
 def weigh(bank: Any, score: float, information: float, slack: float, side: float) -> None:
     """One look at a bank. Health may shift the mean by `slack` either way. `side` is only summed, for the caller."""
+    totals, memory = bank.totals, _MEMORY if bank.up else 1.0
     for i in range(bank.count):
-        bank.step[i] = bank.slope[i] * score - (bank.cost[i] + abs(bank.slope[i]) * slack) * information
+        slope = bank.slope[i]
+        bank.step[i] = slope * score - (bank.cost[i] + abs(slope) * slack) * information
+        keep = memory if bank.sums[i] else 0.0
+        totals[i, 0] = keep * totals[i, 0] + score
+        totals[i, 1] = keep * totals[i, 1] + information
+        totals[i, 2] = keep * totals[i, 2] + side
     add_steps(bank)
-    for i in range(bank.count):
-        keep = 0.0 if bank.sums[i] <= bank.step[i] or not bank.sums[i] else _MEMORY if bank.up else 1.0
-        bank.score[i] = keep * bank.score[i] + score
-        bank.information[i] = keep * bank.information[i] + information
-        bank.side[i] = keep * bank.side[i] + side
+    bank.size = totals[bank.leader, 0] / (totals[bank.leader, 1] + 1e-300)
 
 
-@kernel
-def force(bank: Any, sign: float) -> None:
-    """Raise a bank of shifts, in ascending order, on one sample that is far out on this side."""
-    bank.leader = bank.count - 1 if sign > 0 else 0
-    bank.evidence = bank.sums[bank.leader] = 2 * bank.threshold
-    bank.recovery = 0.0
-    bank.up = 1
-
-
-@kernel
-def size(bank: Any) -> float:
-    """The most likely shift since the leader's sum began."""
-    return float(bank.score[bank.leader] / max(bank.information[bank.leader], 1e-300))
+@inlined
+def force(bank: Any, leader: int) -> None:
+    """Raise a bank on evidence from elsewhere."""
+    bank.leader, bank.up, bank.recovery = leader, 1, 0.0
+    bank.evidence = bank.sums[leader] = 2 * bank.threshold

@@ -4,109 +4,189 @@ The servo acts on the command minus the mean of its two readings, right or wrong
 noise included, so each filter takes it as its input. The noise thus excites the servo even at zero pitch.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from windfdi.detectors.banks.compiled import inlined, seldom
 from windfdi.detectors.banks.cusum import SIZE, add_steps, clear
-from windfdi.detectors.banks.sensors import in_doubt
-from windfdi.detectors.filters import discretise
-from windfdi.jit import kernel
 from windfdi.signals import DT
 from windfdi.turbine import Turbine
 
-_HEALTHY = SIZE - 1
-"""The filters before this one are the bank's hypotheses."""
+# The filters: the bank's hypotheses, health, and three that run during a fault. Those are at the estimate, and a
+# small step away in each of its parameters.
+_HEALTHY, _FITTED, _FILTERS = SIZE, SIZE + 1, SIZE + 4
+_STEP = 1e-3
+
 _BANDWIDTH = 0.25
 """How fast a filter follows the sensors at rest, 1/s."""
+_DRIFT = (3e-5, 3e-6)
+"""The variance that the logarithms of a faulty servo's frequency and damping may gain in a stride."""
+_UNKNOWN = 1e4
+"""The variance of an angle that has not been read, deg²."""
 
 SERVO = np.dtype(
     [
-        ("omega_n", float, SIZE),
-        ("zeta", float, SIZE),
-        ("model", float, (4, SIZE)),  # the angle's step and the next rate, from the rate and from the servo's error
-        ("angle", float, SIZE),
-        ("rate", float, SIZE),
-        ("misfit", float, SIZE),  # minus the log-likelihood of this stride
-        ("model_error", float),
-        ("covariance", float),  # of the angle; the rate follows from the input
-        ("movement", float),  # the recent peak of the healthy servo's squared step
+        ("parameters", float, (_FILTERS, 2)),  # the logarithms of the natural frequency and the damping ratio
+        ("model", float, (4, _FILTERS)),  # the angle's step and the next rate, from the rate and from the servo's error
+        ("angle", float, _FILTERS),
+        ("rate", float, _FILTERS),
+        ("misfit", float, _FILTERS),  # minus the log-likelihood of this stride
+        ("running", int),  # how many filters
         ("best", int),
-        ("step", float),
-        ("estimate", float, 2),
+        ("model_error", float),
+        ("wander", float),  # the process noise at rest
+        ("start", float),  # more of it, for the unknown rate at the start
+        ("covariance", float),  # of the angle; the rate follows from the input
+        ("step", float),  # of the angle, in this sample
+        ("movement", float),  # the recent peak of the healthy servo's squared step
+        ("normal", float, 5),  # the normal equations of this stride: two scores, and the information's triangle
+        ("uncertainty", float, 3),  # the triangle of the estimate's covariance
+        ("omega_n", float),
+        ("zeta", float),
     ]
 )
 
 
-def design_servo(servo: Any, bank: Any, turbine: Turbine, model_error: float) -> None:
+def design_servo(servo: Any, bank: Any, turbine: Turbine, model_error: float, std: float) -> None:
     """Fill in a servo and its bank. The mildest hypotheses are twice as far from health as `model_error`."""
     mildest = 1 / (1 + 2 * max(model_error, 0.05))
     grid = [(1.0, factor / mildest**1.5) for factor in (1, 1.7, 3.4)]
-    grid += [(w, z) for w in np.geomspace(mildest, 0.35 * mildest, 4) for z in (max(0.7, w), 1.15, 1.7)]
-    for i, (w, z) in enumerate([*grid, (1, 1)]):
-        w, z = servo["omega_n"][i], servo["zeta"][i] = w * turbine.omega_n, z * turbine.zeta
-        a, b = discretise(np.array([[0, 1], [-w * w, -2 * z * w]]), np.array([[0], [w * w]]))
-        servo["model"][:, i] = a[0, 1], b[0, 0], a[1, 1], b[1, 0]
-    servo["model_error"], servo["covariance"], servo["best"] = model_error, 1e4, _HEALTHY
-    bank["count"] = _HEALTHY
+    grid += [(w, z) for w in np.geomspace(mildest, 0.35 * mildest, 4) for z in (max(0.7, w / mildest), 1.25, 1.7)]
+    servo["parameters"][:_FITTED] = np.log([turbine.omega_n, turbine.zeta]) + np.log([*grid, (1, 1)])
+    for i in range(_FITTED):
+        servo["model"][:, i] = _discretise.py_func(*servo["parameters"][i])  # type: ignore[attr-defined]
+    servo["model_error"], servo["covariance"] = model_error, _UNKNOWN
+    servo["wander"], servo["start"] = (_BANDWIDTH * DT * std) ** 2 / 2, (0.2 * std) ** 2
+    servo["best"], servo["running"], bank["count"] = _HEALTHY, _FITTED, SIZE
 
 
-@kernel
-def predict_servo(s: Any, pair: Any, command: float) -> None:
+@seldom
+def _discretise(log_frequency: float, log_damping: float) -> tuple[float, float, float, float]:
+    """A column of `model`, by the series of the matrix exponential."""
+    w = math.exp(log_frequency) * DT
+    stiffness, damping = w * w, 2 * math.exp(log_damping) * w
+    angle, rate = 0.0, 1.0  # the term in the response to a unit rate, in units of one sample
+    step, keep, integral = angle, rate, 0.0
+    for n in range(1, 16):
+        angle, rate = rate / n, -(stiffness * angle + damping * rate) / n
+        step, keep, integral = step + angle, keep + rate, integral + angle / (n + 1)
+    return step * DT, stiffness * integral, keep, stiffness * step / DT
+
+
+@inlined
+def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
     """Move each filter on by the last sample's command and readings."""
-    error = command - (pair.last[0] + pair.last[1]) / 2
-    if s.covariance >= 1e4:  # nothing has been read yet
-        pair.spread = s.covariance
+    if s.covariance >= _UNKNOWN:
+        pair.spread = _UNKNOWN
         return
-    step = s.model[0, _HEALTHY] * s.rate[_HEALTHY] + s.model[1, _HEALTHY] * error
-    rate0 = s.rate[s.best]
-    for i in range(SIZE):
-        rate = s.rate[i]
-        s.angle[i] += s.model[0, i] * rate + s.model[1, i] * error
-        s.rate[i] = s.model[2, i] * rate + s.model[3, i] * error
-    s.step = s.model[0, s.best] * rate0 + s.model[1, s.best] * error
-    s.movement = max(step * step, 0.9 * s.movement + 1e-30)
-    s.covariance += (_BANDWIDTH * DT) ** 2 * pair.variance[0] / 2 + (s.model_error * step) ** 2
-    pair.expected = pair.reference = s.angle[s.best]
+    # A sensor that has never been read is taken to be right, and its noise becomes process noise.
+    error, unseen = command - (sensors[0].last + sensors[1].last) / 2, 1 - (sensors[0].fitted + sensors[1].fitted) / 2
+    model, angle, rate = s.model, s.angle, s.rate
+    before, healthy = angle[s.best], angle[_HEALTHY]
+    for i in range(s.running):
+        drive = error - unseen * angle[i]
+        angle[i] += model[0, i] * rate[i] + model[1, i] * drive
+        rate[i] = model[2, i] * rate[i] + model[3, i] * drive
+    pair.expected = pair.reference = angle[s.best]
+    s.step, square = pair.expected - before, (angle[_HEALTHY] - healthy) ** 2
+    s.movement = max(square, 0.9 * s.movement + 1e-30)
+    s.start = s.start * model[2, _HEALTHY] + 1e-30
+    s.covariance += s.wander * (1 + 400 * unseen) + s.start + s.model_error**2 * square
+    s.covariance = min(s.covariance, _UNKNOWN / 2)
     pair.spread = s.covariance + s.movement
 
 
-@kernel
+@inlined
 def correct_servo(s: Any, pair: Any) -> None:
     """Correct each filter with the sensors in use."""
     weight = pair.precision / (1 + pair.precision * s.covariance)
-    gain, value = s.covariance * weight, pair.value
+    gain, value, angle, misfit = s.covariance * weight, pair.value, s.angle, s.misfit
     s.covariance *= 1 - gain
-    for i in range(SIZE):
-        innovation = value - s.angle[i]
-        s.angle[i] += gain * innovation
-        s.misfit[i] += weight / 2 * innovation * innovation
+    if s.running > _FITTED:
+        _regress(s, value, weight)
+    for i in range(s.running):
+        innovation = value - angle[i]
+        angle[i] += gain * innovation
+        misfit[i] += weight / 2 * innovation * innovation
 
 
-@kernel
-def judge_servo(s: Any, bank: Any, pair: Any, pair_banks: Any) -> None:
+@seldom
+def _regress(s: Any, value: float, weight: float) -> None:
+    angle, normal = s.angle, s.normal
+    by_frequency, by_damping = (angle[_FITTED + 1] - angle[_FITTED]) / _STEP, (angle[-1] - angle[_FITTED]) / _STEP
+    normal[0] += weight * by_frequency * (value - angle[_FITTED])
+    normal[1] += weight * by_damping * (value - angle[_FITTED])
+    normal[2] += weight * by_frequency * by_frequency
+    normal[3] += weight * by_frequency * by_damping
+    normal[4] += weight * by_damping * by_damping
+
+
+@seldom
+def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
     """Look at a servo's bank at the end of a stride."""
     # A sensor's fault may have pulled the filters away.
-    unsure = pair.changed or in_doubt(pair_banks)
+    unsure = pair.changed | pair.doubt
     if pair.changed and pair.precision:
-        s.covariance += min(pair.error[0] ** 2 + pair.error[1] ** 2, 1.0)
+        s.covariance += min(sensors[0].error ** 2 + sensors[1].error ** 2, 1.0)
     if unsure and not bank.up:
         clear(bank)
-    for i in range(_HEALTHY):
-        bank.step[i] = 0.0 if unsure else s.misfit[_HEALTHY] - s.misfit[i]
+    misfit, angle, rate = s.misfit, s.angle, s.rate
+    for i in range(SIZE):
+        bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i]
     add_steps(bank)
     bank.up |= bank.evidence > bank.threshold
 
     # A test that starts again supposes a change just now, so its filter starts from the best one's state.
-    s.best = bank.leader if bank.up else _HEALTHY
-    for i in range(SIZE):
-        s.misfit[i] = 0.0
-        if not (bank.recovery if i == _HEALTHY else bank.sums[i]):
-            s.angle[i], s.rate[i] = s.angle[s.best], s.rate[s.best]
-
-    total = omega_n = zeta = 0.0
+    best = s.best = bank.leader if bank.up else _HEALTHY
+    for i in range(_FILTERS):
+        misfit[i] = 0.0
+        if not (bank.sums[i] if i < SIZE else bank.recovery if i == _HEALTHY else s.running > _FITTED):
+            angle[i], rate[i] = angle[best], rate[best]
     if bank.up:
-        for i in range(_HEALTHY):
-            weight = np.exp(bank.sums[i] - bank.evidence)
-            total, omega_n, zeta = total + weight, omega_n + weight * s.omega_n[i], zeta + weight * s.zeta[i]
-    s.estimate[0], s.estimate[1] = (omega_n / total, zeta / total) if total else (0.0, 0.0)
+        _estimate(s, bank, 0.0 if unsure else 1.0)
+    else:
+        s.running, s.omega_n, s.zeta = _FITTED, 0.0, 0.0
+
+
+@seldom
+def _estimate(s: Any, bank: Any, trust: float) -> None:
+    """A Gauss-Newton step on the two parameters. It starts from the mean and covariance over the hypotheses."""
+    theta, normal = s.parameters, s.normal
+    a, b, c = s.uncertainty[0] + _DRIFT[0], s.uncertainty[1], s.uncertainty[2] + _DRIFT[1]
+    if s.running == _FITTED:
+        total = w = z = a = b = c = 0.0
+        for i in range(SIZE):
+            p, x, y = math.exp(bank.sums[i] - bank.evidence), theta[i, 0], theta[i, 1]
+            total, w, z, a, b, c = total + p, w + p * x, z + p * y, a + p * x * x, b + p * x * y, c + p * y * y
+        w, z = w / total, z / total
+        a, b, c = a / total - w * w + 0.01, b / total - w * z, c / total - z * z + 0.02
+        dw = dz = 0.0
+        theta[_FITTED, 0], theta[_FITTED, 1], s.running = w, z, _FILTERS
+    else:
+        determinant = a * c - b * b
+        a, b, c = c / determinant + trust * normal[2], trust * normal[3] - b / determinant, a / determinant
+        c += trust * normal[4]
+        determinant = a * c - b * b
+        a, b, c = c / determinant, -b / determinant, a / determinant
+        dw, dz = a * normal[0] + b * normal[1], b * normal[0] + c * normal[1]
+        scale = trust / max(1.0, 10 * math.hypot(dw, dz))
+        dw = min(max(scale * dw, theta[_HEALTHY, 0] - 3 - theta[_FITTED, 0]), theta[_HEALTHY, 0] - theta[_FITTED, 0])
+        dz = min(max(scale * dz, -2.5 - theta[_FITTED, 1]), 2.5 - theta[_FITTED, 1])
+    s.uncertainty[0], s.uncertainty[1], s.uncertainty[2] = a, b, c
+    w, z = theta[_FITTED, 0] + dw, theta[_FITTED, 1] + dz
+    theta[_FITTED, 0], theta[_FITTED, 1], s.omega_n, s.zeta = w, z, math.exp(w), math.exp(z)
+
+    # The states move with the parameters, as if those had held all along.
+    angle, rate = s.angle, s.rate
+    shift = (dw * (angle[-2] - angle[_FITTED]) + dz * (angle[-1] - angle[_FITTED])) / _STEP
+    boost = (dw * (rate[-2] - rate[_FITTED]) + dz * (rate[-1] - rate[_FITTED])) / _STEP
+    for j in range(3):
+        column = _discretise(w + _STEP * (j == 1), z + _STEP * (j == 2))
+        for row in range(4):
+            s.model[row, _FITTED + j] = column[row]
+        angle[_FITTED + j] += shift
+        rate[_FITTED + j] += boost
+    for j in range(5):
+        normal[j] = 0.0

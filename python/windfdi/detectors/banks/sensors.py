@@ -9,22 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from windfdi.detectors.banks.cusum import STRIDE, clear, force, set_scales, set_shifts, size, weigh
-from windfdi.jit import kernel
+from windfdi.detectors.banks.compiled import inlined, seldom
+from windfdi.detectors.banks.cusum import LARGEST, STRIDE, clear, force, set_offsets, set_scales, weigh
 
 GAP, SHIFT, NOISE, BANKS = 0, 1, 3, 5
 """Where a pair's banks are: one for the gap, and one of each other kind for each sensor."""
 
-_SHIFTS = 0.22 * 1.75 ** np.arange(7)
-"""In standard deviations. A fault between two of them loses at most 8% of its evidence."""
+_SMALLEST = 0.22
+"""The smallest offset that is looked for, in standard deviations."""
 _SCALES = 2.0 ** np.array([-1, -1 / 4, 1 / 4, 1 / 2, 1])
 _TRACKING = 0.25
 """The gain with which the jump test follows the model's error."""
 
+SENSOR = np.dtype(
+    [
+        ("variance", float),
+        ("last", float),  # the last reading that was not NaN
+        ("fitted", int),  # whether there has been one
+        ("run", int),  # how many times in a row it has come again
+        ("repeats", float),  # how many repeats it has shown in health, from a prior
+        ("level", float),  # the noise variance seen in health, over the data sheet's
+        ("dead", int),  # NaN or frozen
+        ("out", int),  # not in use
+        ("weight", float),  # its share in the pair's value
+        ("error", float),  # the estimate of its error while it is out
+        ("age", float),  # samples behind that estimate
+        ("sum", float),  # of its distance from the reference, over the stride
+        ("square", float),
+    ]
+)
 PAIR = np.dtype(
     [
-        ("variance", float, 2),
         ("outlier", float),  # the threshold of one sample's log-likelihood ratio
+        ("quiet", float),  # the smaller variance
         # From the subsystem's filter:
         ("expected", float),  # the prediction for this sample
         ("spread", float),  # the variance of its error
@@ -35,20 +52,12 @@ PAIR = np.dtype(
         ("value", float),  # the weighted mean of the sensors in use
         ("precision", float),  # the inverse of its variance; 0 with none in use
         ("changed", int),  # whether the sensors in use changed in this stride
-        # By sensor:
-        ("last", float, 2),  # the last reading that was not NaN
-        ("run", int, 2),  # how many times in a row it has come again
-        ("repeats", float, 2),  # how many repeats a healthy sensor has shown, from a prior
-        ("dead", int, 2),  # NaN or frozen
-        ("out", int, 2),  # flagged
-        ("error", float, 2),  # the estimate of a flagged sensor's error
-        ("age", float, 2),  # samples behind that estimate
-        ("level", float, 2),  # the noise variance seen in health, over the data sheet's
-        ("sum", float, 2),
-        ("square", float, 2),
-        ("product", float),
+        ("doubt", int),  # whether a gap is opening that no sensor has been blamed for
+        # Its own:
+        ("alert", int),  # whether the next sample needs more than a glance
         ("strides", int),
-        ("track", float),
+        ("track", float),  # the model's error, followed fast
+        ("product", float),  # of the two distances from the reference, over the stride
         ("common", float),  # the power of the error that both sensors show, between strides
         ("shared", float),  # and within them
         ("blame", float),  # the log-likelihood ratio of the first sensor against the second, as the cause of a gap
@@ -56,146 +65,165 @@ PAIR = np.dtype(
 )
 
 
-def design_pair(pair: Any, banks: Any, first_std: float, second_std: float) -> None:
-    """Fill in a pair and its banks."""
-    shifts = np.concatenate([-_SHIFTS[::-1], _SHIFTS])
-    pair["variance"] = first_std**2, second_std**2
-    pair["slack"], pair["repeats"] = -1, 1
-    set_shifts(banks[GAP], shifts * math.hypot(first_std, second_std))
-    for j, std in enumerate((first_std, second_std)):
-        set_shifts(banks[SHIFT + j], shifts * std)
-        set_scales(banks[NOISE + j], _SCALES)
+def design_pair(pair: Any, sensors: Any, banks: Any, stds: list[float], *, rests_at_zero: bool) -> None:
+    """Fill in a pair, its two sensors and its banks. Only a signal that rests at zero gets the tests on the noise."""
+    sensors["variance"], sensors["repeats"] = np.square(stds), 1
+    pair["quiet"], pair["slack"], pair["alert"] = min(stds) ** 2, -1, 1
+    set_offsets(banks[GAP], _SMALLEST * math.hypot(*stds))
+    for j, std in enumerate(stds):
+        set_offsets(banks[SHIFT + j], _SMALLEST * std)
+        if rests_at_zero:
+            set_scales(banks[NOISE + j], _SCALES)
 
 
-@kernel
-def screen(p: Any, banks: Any, first: float, second: float) -> None:
-    """Test one sample, and work out the value of the sensors in use."""
+@inlined
+def screen(p: Any, sensors: Any, banks: Any, first: float, second: float) -> bool:
+    """Test one sample, and work out the value of the sensors in use. True if the flags may have changed."""
+    one, two = sensors[0], sensors[1]
+    centre, limit = p.expected + p.track, 2 * p.outlier * (p.quiet + p.spread)
+    plain = ((first - centre) ** 2 < limit) & ((second - centre) ** 2 < limit) & (p.alert == 0)
+    plain &= (first != one.last) & (second != two.last)
+    if plain:
+        one.last, two.last = first, second
+    else:
+        _read(p, one, first)
+        _read(p, two, second)
+        _examine(p, sensors, banks)
+    first, second = one.last - p.reference, two.last - p.reference
+    one.sum += first
+    two.sum += second
+    one.square += first * first
+    two.square += second * second
+    p.product += first * second
+    p.value = one.weight * one.last + two.weight * two.last if p.precision else p.expected
+    p.track += _TRACKING * (p.value - centre)
+    return not plain
+
+
+@seldom
+def _read(p: Any, s: Any, reading: float) -> None:
+    s.dead = not abs(reading) < LARGEST
+    if reading == s.last and s.fitted:
+        # A noisy reading repeats only by rounding, and the past tells how often.
+        s.run += 1
+        s.dead = s.level > 0.1 and s.run * math.log((STRIDE * p.strides + 1) / s.repeats) > p.outlier
+    elif not s.dead:
+        s.repeats += s.run if s.run < STRIDE else 0
+        s.last, s.run, s.fitted = reading, 0, 1
+
+
+@seldom
+def _examine(p: Any, sensors: Any, banks: Any) -> None:
+    """Look for a jump, settle which sensors are in use, and follow the error of those that are not."""
+    p.precision, p.alert = 0.0, 0
     for j in range(2):
-        reading = second if j else first
-        dead = not abs(reading) < 1e12
-        if reading == p.last[j]:
-            # A noisy reading repeats only by rounding, and the past tells how often.
-            p.run[j] += 1
-            chance = min(p.repeats[j] / (STRIDE * p.strides + 1), 1.0)
-            dead = p.level[j] > 0.1 and -p.run[j] * math.log(chance) > p.outlier
-        elif not dead:
-            if p.run[j] < STRIDE:
-                p.repeats[j] += p.run[j]
-            p.last[j], p.run[j] = reading, 0
-        p.dead[j] = dead
-
-    total = precision = 0.0
-    for j in range(2):
-        own, other = p.last[j] - p.expected - p.track, p.last[1 - j] - p.expected - p.track
-        limit = 2 * p.outlier * ((1 + _TRACKING) * p.variance[j] + p.spread)
-        if own * own > limit and not (p.out[j] or p.dead[j]):
-            apart = abs(own) > abs(other) and (own - other) ** 2 > p.outlier * (p.variance[0] + p.variance[1])
-            if apart or p.out[1 - j] or own * own > 4 * limit:
-                force(banks[SHIFT + j], own)
-        out = p.dead[j] | banks[SHIFT + j].up | banks[NOISE + j].up
-        if out != p.out[j]:
-            p.out[j], p.changed = out, 1
-        if out:
-            miss = (own if p.out[1 - j] or p.dead[1 - j] else own - other) - p.error[j]
-            p.age[j] = 1.0 if miss * miss > 50 * p.variance[j] else min(p.age[j] + 1, 100.0)
-            p.error[j] += miss / p.age[j]
+        s, twin, shift = sensors[j], sensors[1 - j], banks[SHIFT + j]
+        own, other = s.last - p.expected - p.track, twin.last - p.expected - p.track
+        alone = twin.out | twin.dead
+        limit = 2 * p.outlier * ((1 + _TRACKING) * s.variance + p.spread)
+        if own * own > limit and not (s.out or s.dead):
+            apart = abs(own) > abs(other) and (own - other) ** 2 > p.outlier * (s.variance + twin.variance)
+            if apart or alone or own * own > 4 * limit:
+                force(shift, shift.count - 1 if own > 0 else 0)
+        out = s.dead | shift.up | banks[NOISE + j].up
+        p.changed |= out != s.out
+        p.alert |= out | s.run
+        s.out, s.weight = out, 0.0 if out else 1 / s.variance
+        p.precision += s.weight
+        if out and not (s.dead and not s.run):
+            miss = (own if alone else own - other) - s.error
+            s.age = 1.0 if miss * miss > 50 * s.variance else min(s.age + 1, 20.0 if s.dead else 100.0)
+            s.error += miss / s.age
         else:
-            p.error[j] = p.age[j] = 0.0
-            total += p.last[j] / p.variance[j]
-            precision += 1 / p.variance[j]
-        residual = p.last[j] - p.reference
-        p.sum[j] += residual
-        p.square[j] += residual * residual
-    p.product += (p.last[0] - p.reference) * (p.last[1] - p.reference)
-    p.precision = precision
-    p.value = total / precision if precision else p.expected
-    p.track += _TRACKING * (p.value - p.expected - p.track)
+            s.error = s.age = 0.0
+    if p.precision:
+        for j in range(2):
+            sensors[j].weight /= p.precision
 
 
-@kernel
-def in_doubt(banks: Any) -> bool:
-    """Whether a gap is opening that no sensor has been blamed for."""
-    return bool(banks[GAP].up or banks[GAP].evidence > banks[GAP].threshold / 2)
-
-
-@kernel
-def judge_pair(p: Any, banks: Any) -> None:
+@seldom
+def judge_pair(p: Any, sensors: Any, banks: Any) -> None:
     """Look at the banks of a pair at the end of a stride."""
     p.strides += 1
-    both = p.variance[0] + p.variance[1]
-    first, second = p.sum[0] / STRIDE, p.sum[1] / STRIDE
-    product = p.product - STRIDE * first * second
+    _judge_gap(p, sensors, banks)
+    for j in range(2):
+        _judge_shift(p, sensors[j], sensors[1 - j], banks[SHIFT + j])
+    _judge_noise(p, sensors, banks)
+    p.product = 0.0
+    for j in range(2):
+        s = sensors[j]
+        p.alert |= banks[SHIFT + j].up | banks[NOISE + j].up
+        s.sum = s.square = 0.0
+        # Readings with all the digits of a double never repeat by chance.
+        if s.repeats == 1 and p.strides > 6 and s.last != np.float32(s.last) and np.rint(s.last * 1e8) / 1e8 != s.last:
+            s.repeats = 1e-12
 
+
+@seldom
+def _judge_gap(p: Any, sensors: Any, banks: Any) -> None:
+    """A gap needs no model. The model then says which sensor has moved."""
+    one, two, gap = sensors[0], sensors[1], banks[GAP]
+    if one.out or two.out:
+        clear(gap)
+        p.doubt = 0
+        return
+    first, second, both = one.sum / STRIDE, two.sum / STRIDE, one.variance + two.variance
     # What both sensors show is the model's error. The more of it there is, the less the model's word counts.
     p.common += 0.03 * ((min(first * first, second * second) if first * second > 0 else 0.0) - p.common)
-    common = max(p.common - 0.25 * (both + 4 * p.jitter) / STRIDE, 0.0)
-    sound = not (p.changed or p.dead[0] or p.dead[1])
-    if sound:
-        p.shared += 0.05 * (product / (STRIDE - 1) - p.shared)
-    shared = max(p.jitter, p.shared - 0.04 * both, product / (STRIDE - 1) - 0.4 * both)
-
-    for i in range(BANKS):
-        bank, j = banks[i], (i + 1) % 2
-        own, other = (second, first) if j else (first, second)
-        score = information = slack = side = 0.0
-        may_rise = False
-        if i == GAP:
-            if p.out[0] or p.out[1]:
-                clear(bank)
-                continue
-            information, may_rise = STRIDE / both, True
-            score = information * (first - second)
-            side = (first + second) / 2 / ((both / 4 + p.jitter) / STRIDE + 30 * common)
-        elif p.dead[j]:
-            continue
-        elif i < NOISE:
-            information = STRIDE / (p.variance[j] + p.jitter)
-            if p.slack >= 0:
-                slack, may_rise = p.slack, not p.changed
-            elif not bank.up:
-                clear(bank)
-                continue
-            elif not p.out[1 - j] or (not p.dead[1 - j] and abs(own - other) < abs(own)):
-                own, information = own - other, STRIDE / both
-            else:
-                slack = math.sqrt(p.variance[j])
-            score = information * own
-        elif not p.changed:
-            squares = p.square[j] - STRIDE * own * own
-            if not p.out[j]:
-                seen = min(squares / (STRIDE - 1) / (p.variance[j] + p.jitter), 4.0)
-                p.level[j] += (seen - p.level[j]) / min(p.strides, 1000)
-            if sound and p.strides > 12 and (bank.up or not p.out[1 - j]) and p.level[j] > 0.9:
-                # Take off as much of the other's residual as the shared error explains.
-                w = shared / (shared + p.variance[1 - j])
-                squares += w * (w * (p.square[1 - j] - STRIDE * other * other) - 2 * product)
-                # Its variance depends on whether the shared error is as large as it has been, or has gone.
-                variance = p.variance[j] + w * (1 + w) / 2 * p.variance[1 - j]
-                score, slack = min(squares / variance, 3.0 * STRIDE), w * (1 - w) / 2
-                information, may_rise = STRIDE - 1.0, not in_doubt(banks)
-        was_up = bank.up
-        weigh(bank, score, information, slack, side)
-        if may_rise and bank.evidence > bank.threshold and not was_up:
-            bank.up = 1
-            if i == GAP:
-                p.blame = size(bank) * bank.side[bank.leader]
-            elif i < NOISE and not p.out[j]:
-                p.error[j], p.age[j] = size(bank), 100.0
-        elif i == GAP and bank.up:
-            p.blame += size(bank) * side
-
-    gap = banks[GAP]
+    white = (both / 4 + p.jitter) / STRIDE
+    side = (first + second) / 2 / (white + 30 * max(p.common - white, 0.0))
+    weigh(gap, STRIDE / both * (first - second), STRIDE / both, 0.0, side)
+    p.blame = p.blame + gap.size * side if gap.up else gap.size * gap.totals[gap.leader, 2]
+    gap.up |= gap.evidence > gap.threshold
+    p.doubt = gap.up | (gap.evidence > gap.threshold / 2)
     if gap.up and abs(p.blame) > gap.threshold / 2:
         j = 0 if p.blame > 0 else 1
-        bank = banks[SHIFT + j]
-        bank.up, bank.evidence = 1, gap.evidence
-        bank.leader = gap.count - 1 - gap.leader if j else gap.leader
-        bank.sums[bank.leader] = gap.evidence
-        p.error[j], p.age[j] = (1 - 2 * j) * size(gap), float(STRIDE)
+        force(banks[SHIFT + j], gap.count - 1 - gap.leader if j else gap.leader)
+        sensors[j].error, sensors[j].age = (1 - 2 * j) * gap.size, float(STRIDE)
+        clear(gap)
+
+
+@seldom
+def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
+    """A firm reference can convict a sensor. Otherwise this bank only holds a sensor out until it is right again."""
+    own, other = s.sum / STRIDE, twin.sum / STRIDE
+    information, slack = STRIDE / (s.variance + p.jitter), p.slack
+    if slack < 0 and not bank.up:
+        if bank.evidence:
+            clear(bank)
+        return
+    if s.dead or (p.changed and not bank.up):
+        return
+    if slack < 0:
+        slack = math.sqrt(s.variance)
+        if not twin.out or (not twin.dead and abs(own - other) < abs(own)):
+            own, information, slack = own - other, STRIDE / (s.variance + twin.variance), 0.0
+    weigh(bank, information * own, information, slack, 0.0)
+    if p.slack >= 0 and bank.evidence > bank.threshold and not bank.up:
+        bank.up, s.error, s.age = 1, bank.size, 100.0
+
+
+@seldom
+def _judge_noise(p: Any, sensors: Any, banks: Any) -> None:
+    """Test the scatter of each sensor about its own mean in this stride."""
+    if p.changed:
+        return
+    one, two = sensors[0], sensors[1]
+    both, product = one.variance + two.variance, p.product - one.sum * two.sum / STRIDE
+    sound = not (one.dead or two.dead) and p.strides > 12
+    if sound:
+        p.shared += 0.05 * (min(product / (STRIDE - 1), 10 * both) - p.shared)
+    shared = max(0.0, p.shared - 0.04 * both, product / (STRIDE - 1) - 0.4 * both)
     for j in range(2):
-        p.sum[j] = p.square[j] = 0.0
-        reading = p.last[j]
-        # Readings with all the digits of a double never repeat by chance.
-        if p.repeats[j] == 1 and p.strides > 6 and reading != np.float32(reading) and reading != round(reading, 8):
-            p.repeats[j] = 1e-12
-    p.product = 0.0
+        s, twin, bank = sensors[j], sensors[1 - j], banks[NOISE + j]
+        squares = s.square - s.sum * s.sum / STRIDE
+        if not (s.out or s.run >= STRIDE):
+            s.level += (min(squares / (STRIDE - 1) / (s.variance + p.jitter), 4.0) - s.level) / min(p.strides, 1000)
+        if bank.count and not s.dead and (bank.up or (sound and s.level > 0.9 and not twin.out)):
+            # Take off as much of the twin's residual as the shared error explains. The variance of what is left
+            # depends on whether that error is still there.
+            w = 0.0 if twin.dead else shared / (shared + twin.variance)
+            squares += w * (w * (twin.square - twin.sum * twin.sum / STRIDE) - 2 * product)
+            score = min(squares / (s.variance + w * (1 + w) / 2 * twin.variance), 3.0 * STRIDE)
+            weigh(bank, score, STRIDE - 1.0, w * (1 - w) / 2, 0.0)
+            bank.up |= bank.evidence > bank.threshold and not p.doubt

@@ -8,6 +8,7 @@ from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
 from windfdi.fmi import Fmu, open_fmu
 from windfdi.scenario import Scenario
+from windfdi.scenario.wind import wind_profile
 from windfdi.turbine import NOISE, TURBINES, Turbine
 
 
@@ -36,7 +37,7 @@ def starting_point(scenario: Scenario, fmu: Fmu, turbine: Turbine) -> tuple[Trim
     """The operating point that the commands start from, and every plant parameter to set."""
     if scenario.initial != "trim":
         return Trim(0.0, 0.0, 0.0), dict(scenario.parameters)
-    point = trim(turbine, scenario.wind.mean[0][1])
+    point = trim(turbine, wind_profile(scenario.wind, scenario.duration).first_mean)
     start = start_parameters(turbine, point)
     if missing := [name for name in start if name not in fmu.variables]:
         raise InputError(f'{fmu.path}: initial = "trim" needs the parameter {missing[0]}, which the FMU lacks.')

@@ -25,7 +25,11 @@ class Stimulus:
         self._scenario = scenario
         self._inputs = input_names(scenario)
         self._efficiency = efficiency
-        self._wind = WindSource(scenario.wind, radius)
+        self._wind = WindSource(scenario.wind, radius, scenario.duration)
+        self.notes = list(self._wind.profile.notes)
+        """Warnings for the user. `inspect` may add to them until the run ends."""
+        self.data_hashes = {"wind.file": digest} if (digest := self._wind.profile.sha256) else {}
+        """The SHA-256 of each data file, by its key in the scenario."""
         self._std = list(scenario.sensors.std.values())
         self._streams = [NoiseStream(seed, name) for name in MEASUREMENTS]
         self._distorted = False

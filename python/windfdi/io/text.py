@@ -1,8 +1,11 @@
 """Decoding text files as editors save them."""
 
 import codecs
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from windfdi.errors import InputError
 
@@ -12,6 +15,40 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windfdi.cp1252", _as_windows)
+
+
+def _encoding(start: bytes) -> tuple[str, str]:
+    """The codec and the error handler for a file that starts so. What is not UTF-8 is taken as Windows-1252."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name, "strict"
+    even, odd = start[0:200:2], start[1:200:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return name, "strict"
+    return "utf-8-sig", "windfdi.cp1252"
+
+
+@contextlib.contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """A file of any length as text, with every line ending as a line feed."""
+    with path.open("rb") as raw:
+        start = raw.read(200)
+    marked = start.startswith((codecs.BOM_UTF8, *(mark for mark, _ in _MARKS)))
+    codec, errors = _encoding(start) if marked or encoding is None else (encoding, "strict")
+    try:
+        with path.open(encoding=codec, errors=errors) as file:
+            yield file
+    except UnicodeError:
+        raise InputError(f"{path}: is not {codec} text. Set `encoding`, or save the file as UTF-8.") from None
 
 
 def read_text(path: Path, max_bytes: int) -> str:

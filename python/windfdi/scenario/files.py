@@ -47,6 +47,9 @@ def _load(path: Path, children: tuple[Path, ...]) -> Scenario:
         data["plant"] = str(path.parent.absolute() / plant)
     if isinstance(ports := data.get("ports"), str):
         data["ports"] = str(path.parent.absolute() / ports)
+    for table in (data.get("wind"), data.get("rotor")):
+        if isinstance(table, dict) and isinstance(file := table.get("file"), str) and file:
+            table["file"] = str(path.parent.absolute() / file)
 
     if (base := data.pop("base", None)) is not None:
         if not isinstance(base, str):

@@ -2,12 +2,15 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
 
 from windfdi.errors import suggest
+from windfdi.io.options import WindFileOptions
 from windfdi.io.toml import KeyProblem, Schema, Source
 from windfdi.signals import ACTUATORS, COMPONENTS, DT, MEASUREMENTS, RATE, SENSORS, last_sample
 from windfdi.turbine import NOISE, SENSOR_TYPE, TURBINES
@@ -28,6 +31,9 @@ _KINDS: dict[str, dict[str, tuple[float, float]]] = {
 }
 
 Time = Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)]
+File = Annotated[
+    StrictStr, Field(min_length=1), BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+]
 
 
 class Fault(Schema):
@@ -73,17 +79,25 @@ class Fault(Schema):
         return range(last_sample(self.start) + 1, last_sample(self.end) + 1)
 
 
-class Wind(Schema):
-    """A mean profile of (s, m/s) points, linear between and held outside, plus Kaimal turbulence."""
+class Wind(WindFileOptions):
+    """A mean profile of (s, m/s) points, linear between and held outside, or a file; plus Kaimal turbulence."""
 
-    mean: tuple[tuple[Time, Annotated[StrictFloat, Field(gt=0, le=100)]], ...]
+    mean: tuple[tuple[Time, Annotated[StrictFloat, Field(gt=0, le=100)]], ...] | None = None
+    file: File | None = None
     turbulence: Annotated[StrictFloat, Field(ge=0, le=1)] = 0.12
     length_scale: Annotated[StrictFloat, Field(ge=10, le=2000)] = 600
     seed: Annotated[StrictInt, Field(ge=0)] = 0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _calm_file(cls, data: object) -> object:
+        return {"turbulence": 0, **data} if isinstance(data, Mapping) and data.get("file") is not None else data
+
     @field_validator("mean", mode="before")
     @classmethod
     def _points(cls, value: object) -> object:
+        if value is None:
+            return None
         if isinstance(value, int | float):
             return [(0, value)]
         if not isinstance(value, list | tuple) or not value:
@@ -95,7 +109,17 @@ class Wind(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for i, ((before, _), (time, _)) in enumerate(itertools.pairwise(self.mean), 1):
+        if self.mean is None and self.file is None:
+            raise KeyProblem(("mean",), "is missing. Give a mean wind or a `file`.")
+        if self.mean is not None:
+            if self.file is not None:
+                raise KeyProblem(("file",), "cannot go with `mean`. Give one of them.")
+            for key in WindFileOptions.model_fields:
+                if getattr(self, key) is not None:
+                    raise KeyProblem((key,), "is for a wind `file`, and there is none.")
+        if self.rate is not None and self.time is not None:
+            raise KeyProblem(("rate",), "cannot go with `time`. Give one of them.")
+        for i, ((before, _), (time, _)) in enumerate(itertools.pairwise(self.mean or ()), 1):
             if time <= before:
                 raise KeyProblem(("mean", i), f"times must rise, but {time:g} s follows {before:g} s.")
         return self
@@ -215,11 +239,45 @@ class Scenario(Timeline):
             changes["fault"] = changes.pop("faults")
         return self.from_dict(merge(self.to_dict(), changes))
 
+    def files(self) -> dict[str, Path]:
+        """Every file that the scenario names, by its dotted key. Nothing is read.
+
+        For a plant `library.mo:Class`, it is the part before the colon.
+        """
+        named = {"plant": plant_path(self.plant), "ports": self.ports, "wind.file": self.wind.file}
+        return {key: Path(path).absolute() for key, path in named.items() if path is not None}
+
+    def with_files(self, files: Mapping[str, str | Path]) -> Self:
+        """A copy that finds some of its `files()` in other places."""
+        changes: dict[str, Any] = {}
+        for key, path in files.items():
+            table, _, name = key.rpartition(".")
+            suffix = (self.plant or "").removeprefix(plant_path(self.plant) or "") if key == "plant" else ""
+            changes[table or name] = {name: str(path)} if table else f"{path}{suffix}"
+        return self.replace(**changes)
+
+
+def plant_path(plant: str | None) -> str | None:
+    """The file or folder in a `plant`; None for a class of the shipped library."""
+    found = re.fullmatch(r"(.*\.(?:fmu|mo))|(.+):[^:/\\]*", plant or "")
+    return (found[1] or found[2]) if found else None
+
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with the changes: top-level tables merge key by key, and anything else is replaced."""
+    """`base` with the changes: top-level tables merge key by key, and anything else is replaced.
+
+    A wind file replaces a mean and the turbulence that went with it. A mean replaces a file and its options.
+    """
     merged = dict(base)
+    old, new = base.get("wind"), changes.get("wind")
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        dropped: list[str] = []
+        if new.get("file") is not None and "mean" in old:
+            dropped = ["mean", "turbulence"]
+        elif new.get("mean") is not None and "file" in old:
+            dropped = ["file", *WindFileOptions.model_fields, *(() if old.get("turbulence") else ("turbulence",))]
+        merged["wind"] = {key: value for key, value in old.items() if key not in dropped}
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = {**base[key], **value} if both_tables else value
+        merged[key] = {**merged[key], **value} if both_tables else value
     return merged

@@ -1,13 +1,17 @@
-"""The wind: a mean profile plus rotor-averaged Kaimal turbulence.
+"""The wind: a mean profile or a file, plus rotor-averaged Kaimal turbulence.
 
 Both the Kaimal spectrum and the rotor's averaging scale with the mean speed V. So the turbulence is one frozen field
 along the distance ∫V dt, made by filtering white noise on a 1 m grid, and the mean wind carries it past the rotor.
 """
 
 import functools
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from windfdi.io.digest import sha256
+from windfdi.io.options import WindFileOptions
 from windfdi.jit import kernel
 from windfdi.noise import NoiseStream
 from windfdi.scenario.schema import Wind
@@ -15,6 +19,10 @@ from windfdi.signals import DT, Floats
 
 _TAPS = 2**14
 """Metres of white noise behind each point of the field."""
+_GUSTY_STEP = 5.0
+"""A file with rows closer than this, in s, has gusts of its own."""
+_MEAN_SPAN = 60.0
+"""The seconds over which such a file is averaged for the mean wind, which scales shear and shadow."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -28,11 +36,57 @@ def _filter(length_scale: float, radius: float) -> Floats:
     return np.asarray(np.fft.rfft(response, 2 * _TAPS))
 
 
-class WindSource:
-    """Hands out the wind in order, in flat memory. It depends on neither the duration nor the block size."""
+class Profile(NamedTuple):
+    """The wind before turbulence is added: speeds at rising times, linear between them."""
 
-    def __init__(self, wind: Wind, radius: float) -> None:
-        self._times, self._speeds = np.array(wind.mean).T
+    time: Floats
+    speed: Floats
+    slow: Floats | None = None
+    """The moving average, for a file that has gusts of its own."""
+    notes: tuple[str, ...] = ()
+    sha256: str | None = None
+
+    @property
+    def first_mean(self) -> float:
+        """The mean wind at time 0."""
+        return float(np.interp(0, self.time, self.speed if self.slow is None else self.slow))
+
+
+def wind_profile(wind: Wind, duration: float) -> Profile:
+    """The scenario's points, or those of its file for a run of this length."""
+    if wind.file is None:
+        return Profile(*np.array(wind.mean).T.copy())
+    from windfdi.io.table import check_file
+
+    path = Path(wind.file)
+    check_file(path)
+    options = wind.model_dump_json(include=set(WindFileOptions.model_fields))
+    profile = _read_profile(path, sha256(path), options, duration)
+    if not wind.turbulence and len(profile.time) > 2 and np.diff(profile.time).min() >= 60:
+        note = f"{path.name} is too slow to hold gusts, and none are added. Set wind.turbulence, such as to 0.12."
+        return profile._replace(notes=(*profile.notes, note))
+    return profile
+
+
+@functools.lru_cache(maxsize=2)
+def _read_profile(path: Path, digest: str, options: str, duration: float) -> Profile:
+    """Cached by content, since a campaign asks for the same wind in every run."""
+    from windfdi.io.wind_file import read_wind
+
+    time, speed, notes = read_wind(path, WindFileOptions.model_validate_json(options), duration)
+    if len(time) < 3 or time[-1] - time[0] > _GUSTY_STEP * (len(time) - 1):
+        return Profile(time, speed, None, notes, digest)
+    distance = np.concatenate([[0], np.cumsum(np.diff(time) * (speed[1:] + speed[:-1]) / 2)])
+    before, after = np.maximum(time - _MEAN_SPAN / 2, time[0]), np.minimum(time + _MEAN_SPAN / 2, time[-1])
+    slow = (np.interp(after, time, distance) - np.interp(before, time, distance)) / (after - before)
+    return Profile(time, speed, slow, notes, digest)
+
+
+class WindSource:
+    """Hands out the wind in order. The turbulence takes flat memory, and depends on neither duration nor block size."""
+
+    def __init__(self, wind: Wind, radius: float, duration: float = 0) -> None:
+        self.profile = wind_profile(wind, duration)
         self._intensity = wind.turbulence
         self._filter = _filter(wind.length_scale, radius)
         self._random = NoiseStream(wind.seed, "turbulence")
@@ -43,9 +97,13 @@ class WindSource:
 
     def take(self, time: Floats) -> tuple[Floats, Floats]:
         """The wind and its mean at the next samples, m/s."""
-        mean = np.interp(time, self._times, self._speeds)
+        profile = self.profile
+        first, last = np.searchsorted(profile.time, time[[0, -1]]) if len(time) else (0, 0)
+        near = slice(max(first - 1, 0), last + 1)
+        mean = np.interp(time, profile.time[near], profile.speed[near])
+        slow = mean if profile.slow is None else np.interp(time, profile.time[near], profile.slow[near])
         if not self._intensity:
-            return mean, mean
+            return mean, slow
         passed = int(self._distance) - self._origin
         self._field, self._origin = self._field[passed:], self._origin + passed
         while len(self._field) < mean.sum() * DT + 4:
@@ -54,7 +112,7 @@ class WindSource:
             self._field = np.concatenate([self._field, piece])
         wind = np.empty(len(mean))
         self._distance = _blow(self._field, self._origin, self._distance, self._intensity, mean, wind)
-        return wind, mean
+        return wind, slow
 
 
 @kernel

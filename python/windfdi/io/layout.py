@@ -1,0 +1,105 @@
+"""Finding the names, the units and the first row of data among the first rows of a sheet or a text file."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from windfdi.errors import InputError
+from windfdi.io.dates import looks_like_date
+from windfdi.io.numbers import BLANKS, looks_numeric
+from windfdi.io.source import MAX_COLUMNS
+from windfdi.io.units import is_unit
+
+HEAD_ROWS = 500
+"""How far down the data may start."""
+
+
+class Row(NamedTuple):
+    """A row that is not empty. A comment is given without its mark."""
+
+    line: int
+    cells: list[str]
+    comment: bool = False
+
+
+class Layout(NamedTuple):
+    """Columns without a name are labelled with their number."""
+
+    labels: list[str]
+    units: list[str]
+    first_line: int
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return looks_numeric(cell) or looks_like_date(cell)
+
+
+def filled(cells: Sequence[str]) -> int:
+    """The number of cells up to the last one that is not empty."""
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1]), 0)
+
+
+def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
+    """The layout of a table with any title above its names, and any rows of units below them."""
+    data = [row for row in rows if not row.comment and row.line > (header or 0) and any(map(is_value, row.cells))]
+    if not data:
+        raise InputError(f"{path}: has no rows of numbers" + (f" in its first {HEAD_ROWS} lines." if rows else "."))
+    sample = data[-max(len(data) // 2, 1) :][-20:]
+    width = Counter(filled(row.cells) for row in reversed(sample)).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path}: has {width} columns; the limit is {MAX_COLUMNS}. Each signal must be a column.")
+    counts = Counter(i for row in sample for i, cell in enumerate(row.cells) if is_value(cell))
+    numeric = sorted(i for i, count in counts.items() if 2 * count >= len(sample)) or sorted(counts)
+
+    def is_data(row: Row) -> bool:
+        cells = [row.cells[i] if i < len(row.cells) else "" for i in numeric]
+        values = sum(map(is_value, cells))
+        return 2 * values > len(cells) and values + sum(cell.lower() in BLANKS for cell in cells) == len(cells)
+
+    first = next((row for row in data if is_data(row)), data[0]).line
+    names: list[str] = []
+    units: list[str] = []
+    for row in reversed([row for row in rows if row.line < first]):
+        cells, words = row.cells, [cell for cell in row.cells if cell]
+        if header is not None and row.line <= header:
+            names = cells if row.line == header else []
+            break
+        if all(re.fullmatch(r"[-=_:+|\s]{3,}", cell) for cell in words):
+            continue
+        lead = cells[numeric[0]] if numeric[0] < len(cells) else ""
+        if not row.comment and not units and (is_value(lead) or all(c.lower() in BLANKS or is_value(c) for c in words)):
+            if header is None and not lead and len(words) > 1 and _rising(words):
+                names = cells  # a grid, whose corner is empty
+                break
+            first = row.line  # a damaged or incomplete row, to be reported as one
+        elif 2 * sum(map(is_unit, words)) > len(words) - (len(words) > 1 and not units and _has_names(rows, row)):
+            units = cells
+        elif len(cells) >= width and (not row.comment or filled(cells) == width):
+            if header is None:
+                names = cells
+                break
+        elif not row.comment:
+            break
+    if units and not names and header is None and not all(re.match(r"[(\[]", unit) for unit in units if unit):
+        names, units = units, []  # short names that read like units
+    width = max(width, filled(names), *(filled(row.cells) for row in sample if not names))
+    names, units = ([*cells, *[""] * width][:width] for cells in (names, units))
+    labels = [" ".join(name.split()) or str(i) for i, name in enumerate(names, 1)]
+    return Layout(labels, [unit.strip("()[] ") for unit in units], first)
+
+
+def _has_names(rows: Sequence[Row], units: Row) -> bool:
+    """Whether the row above could hold the names for a row of units."""
+    above = [row for row in rows if row.line < units.line]
+    return bool(above) and sum(map(bool, above[-1].cells)) >= filled(units.cells)
+
+
+def _rising(cells: Sequence[str]) -> bool:
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return numbers in (sorted(set(numbers)), sorted(set(numbers), reverse=True))

@@ -1,0 +1,229 @@
+"""The one reader of tables: text, xlsx, Parquet, MAT, and the files of OpenFAST, InflowWind and TurbSim.
+
+`read_columns` gives whole columns by name. `Table` hands out a file of any length a piece at a time.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from windfdi.errors import InputError, suggest
+from windfdi.io import containers, openfast, units
+from windfdi.io.delimited import open_delimited
+from windfdi.io.numbers import CellError
+from windfdi.io.options import TableOptions
+from windfdi.io.source import Chunk, Source, check_size
+from windfdi.signals import Floats
+
+MAX_BYTES = 100e9
+MAX_VALUES = 200_000_000
+"""The most numbers that are held in memory at once."""
+
+INFLOW_COLUMNS = ("time", "speed", "direction", "vertical", "hshear", "vshear", "linvshear", "gust", "upflow")
+_SENTINELS = [-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -32768]
+
+
+def plain_name(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def is_text(cells: Any) -> bool:
+    """Whether an Arrow array holds text."""
+    return bool(pa.types.is_string(cells.type))
+
+
+class Table:
+    """An open table file. Columns are found by name whatever their case, spacing or unit, or by number from 1.
+
+    Attributes:
+        labels: the headers as they are written.
+        names: the same without their units.
+        units: from the headers, a row of units or the file's metadata; empty where there is none.
+    """
+
+    def __init__(self, path: str | Path, options: TableOptions | None = None) -> None:
+        self.path = Path(path)
+        self.options = options or TableOptions()
+        self._source = _open(self.path, self.options)
+        self.labels = self._source.labels
+        split = [units.split_unit(label) for label in self.labels]
+        self.names = [name for name, _ in split]
+        self.units = [given or unit for given, (_, unit) in zip(self._source.units, split, strict=True)]
+
+    def find(self, column: str | int) -> int | None:
+        """The index of a column, or None. Two that fit equally well are an error."""
+        if isinstance(column, int):
+            return column - 1 if 0 < column <= len(self.labels) else None
+        plain = plain_name(column) or column
+        for wanted, names in (
+            (column, self.labels),
+            (plain, map(plain_name, self.labels)),
+            (plain, map(plain_name, self.names)),
+        ):
+            found = [i for i, name in enumerate(names) if name == wanted]
+            if len(found) > 1:
+                numbers = " and ".join(str(i + 1) for i in found[:5])
+                raise InputError(f"{self.path}: columns {numbers} are each named '{column}'. Give the number of one.")
+            if found:
+                return found[0]
+        return None
+
+    def index(self, column: str | int) -> int:
+        """The index of a column that must be there."""
+        found = self.find(column)
+        if found is None:
+            raise InputError(f"{self.path}: has no column {column!r}. {suggest(str(column), self.labels)}")
+        return found
+
+    def listing(self, indices: Iterable[int] | None = None) -> str:
+        """Some headers, or all, for a message."""
+        labels = self.labels if indices is None else [self.labels[i] for i in indices]
+        return ", ".join(f"'{label:.40}'" for label in labels[:20]) + ", ..." * (len(labels) > 20)
+
+    def place(self, line: int) -> str:
+        """A line of a text file or a sheet, or a row of another file, for a message."""
+        return f"{self.path}:{line}" if self._source.has_lines else f"{self.path}: row {line}"
+
+    def error(self, line: int, column: int, message: str) -> InputError:
+        """An error about one cell."""
+        label = self.labels[column]
+        return InputError(f"{self.place(line)}: {'column ' * label.isdigit()}{label}: {message}")
+
+    def factor(self, column: int, target: str, unit: str | None = None) -> float:
+        """What brings a column into the unit `target`, from `unit` or else from its own. Without either, 1."""
+        stated = unit or self.units[column]
+        found = units.factor(stated, target) if stated.strip("- ") else 1.0
+        if found is None:
+            raise InputError(
+                f"{self.path}: {self.labels[column]}: '{stated}' is not a unit that converts to {target}. "
+                f"Set its unit to one such as {units.examples(target)}."
+            )
+        return found
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        """Some columns from top to bottom, a piece at a time."""
+        for lines, cells in self._source.read(columns):
+            if len(lines):
+                yield Chunk(lines, [_plain_type(array) for array in cells])
+
+    def numbers(self, cells: Any, lines: NDArray[np.int64], column: int) -> Floats:
+        """A piece of a column as numbers. Empty cells, and the values in the option `missing`, are NaN."""
+        try:
+            if is_text(cells):
+                values = self._source.numbers(cells)
+            else:
+                values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        except CellError as error:
+            raise self.error(lines[error.row], column, str(error)) from None
+        except pa.ArrowException:
+            raise self.error(lines[0], column, f"holds {cells.type}, not numbers.") from None
+        missing = self.options.missing
+        return np.where(_among(values, missing), np.nan, values) if missing else values
+
+    def refuse_sentinels(self, values: Floats, lines: NDArray[np.int64], column: int) -> None:
+        """Refuse infinity and, unless the option `missing` is given, what loggers write for no reading."""
+        wrong = np.abs(values) >= 1e30
+        if self.options.missing is None and (values <= -999).any():
+            wrong |= _among(values, _SENTINELS)
+        if wrong.any():
+            row = int(wrong.argmax())
+            value = f"{values[row]:.7g}"
+            advice = f"Set missing = [{value}] if it is, or missing = [] if not."
+            cause = "is infinite." if np.isinf(values[row]) else f"{value} looks like a mark for no reading. {advice}"
+            raise self.error(lines[row], column, cause)
+
+    def read(self, columns: Sequence[int]) -> tuple[NDArray[np.int64], list[Floats]]:
+        """The line of each row, and whole columns as numbers."""
+        lines: list[NDArray[np.int64]] = []
+        pieces: list[list[Floats]] = [[] for _ in columns]
+        count = 0
+        for chunk in self.chunks(columns):
+            count += len(chunk.lines) * len(columns)
+            if count > MAX_VALUES:
+                raise InputError(f"{self.path}: has more than {MAX_VALUES:,} numbers, the limit for one table.")
+            lines.append(chunk.lines)
+            for column, cells, piece in zip(columns, chunk.cells, pieces, strict=True):
+                piece.append(self.numbers(cells, chunk.lines, column))
+                self.refuse_sentinels(piece[-1], chunk.lines, column)
+        if not lines:
+            raise InputError(f"{self.path}: has no rows of numbers.")
+        return np.concatenate(lines), [np.concatenate(piece) for piece in pieces]
+
+
+def read_columns(path: str | Path, names: Iterable[str] | None = None, **options: Any) -> dict[str, Floats]:
+    """Numeric columns by name from any table file; all of them if no names are given.
+
+    The numbers are in the file's own units, and an empty cell is NaN. The options are those of TableOptions.
+    """
+    from windfdi.io.toml import Source as Keys
+
+    table = Table(path, Keys(str(path)).validate(TableOptions, options))
+    if names is None:
+        unique = table.names if len(set(table.names)) == len(table.names) else table.labels
+        columns = {name: i for i, name in enumerate(unique)}
+        if len(columns) < len(unique):
+            raise InputError(f"{path}: two columns have the same name: {table.listing()}.")
+    else:
+        columns = {name: table.index(name) for name in names}
+    return dict(zip(columns, table.read(list(columns.values()))[1], strict=True)) if columns else {}
+
+
+def _among(values: Floats, marks: Sequence[float]) -> NDArray[np.bool_]:
+    """Also where the file kept the marks in single precision."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, [*marks, *np.array(marks, dtype=np.float32)])
+
+
+def _plain_type(cells: Any) -> Any:
+    """Parquet's categories and other kinds of text as plain text."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type):
+        return pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    return cells
+
+
+def check_file(path: Path) -> bytes:
+    """The first bytes of a file that can be read and is within the limit."""
+    if not path.is_file():
+        nearby = [file.name for file in path.parent.glob(f"*{path.suffix}")] if path.suffix.isascii() else []
+        cause = "is not a file." if path.exists() else f"no such file. {suggest(path.name, nearby)}"
+        raise InputError(f"{path}: {cause}")
+    check_size(path, path.stat().st_size, MAX_BYTES)
+    try:
+        with path.open("rb") as file:
+            return file.read(8)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _open(path: Path, options: TableOptions) -> Source:
+    start, suffix = check_file(path), path.suffix.lower()
+    if start.startswith(b"PAR1"):
+        return containers.open_parquet(path)
+    if start.startswith(b"PK\3\4"):
+        return containers.open_xlsx(path, options)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or password-protected Excel file. Save it as xlsx or CSV.")
+    if suffix == ".mat":
+        return containers.open_mat(path)
+    if suffix == ".outb":
+        return openfast.open_outb(path)
+    if suffix == ".bts":
+        return openfast.open_bts(path)
+    if suffix in (".wnd", ".hh"):
+        if start.startswith(b"\x9d\xff"):
+            raise InputError(f"{path}: is a full-field file in Bladed's format. Have TurbSim write .bts or .hh.")
+        source = open_delimited(path, options)
+        if len(source.labels) in (8, 9):  # InflowWind fixes the columns, whatever the comments call them
+            source.labels = list(INFLOW_COLUMNS[: len(source.labels)])
+            source.units = ["s", "m/s", "deg", "m/s", "", "", "", "m/s", "deg"][: len(source.labels)]
+        return source
+    return open_delimited(path, options)

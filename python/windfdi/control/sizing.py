@@ -1,4 +1,4 @@
-"""How large an actuator's fault is, for accommodation behind a detector that gives no estimates.
+"""How large an actuator's fault is, as accommodation's own opinion beside the detector's.
 
 A few candidate models run beside each actuator. The one that has lately followed the measurements best is the estimate.
 """

@@ -63,6 +63,10 @@ _HOLD = 10 * RATE
 """Samples that an action outlasts its flag, so that a flag that flickers does not switch to and fro."""
 _CONFIRM = RATE // 2
 """Samples for which an estimate must call for a shutdown."""
+_TRIAL = 3 * RATE
+"""Samples for which a newly flagged blade is rocked by 1° at 1 Hz. A blade at rest does not show what is wrong."""
+_TOO_SLOW = 0.25
+"""The share of its bandwidth that the converter may lose."""
 _FEATHER_RATE, _START_RATE = 8.0, 1.0
 """deg/s."""
 
@@ -80,6 +84,7 @@ _STATE = np.dtype(
         ("lead", float, (3, 2)),  # the compensated natural frequency and damping, as shares of nominal
         ("offset", float),
         ("rotor_speed", float),  # smoothed, as a generator speed
+        ("trial", int, 3),  # samples since each blade was flagged
         ("urgency", int, 4),  # samples for which each actuator has called for a shutdown
         ("cause", int),  # the actuator that stopped the turbine, or −1
         ("stopped_for", int),
@@ -161,30 +166,37 @@ def clean(state: Any, y: Floats, flags: Bools, actions: Bools, cleaned: Floats) 
 
 
 @kernel
+def _pressure_is_lost(frequency: float, damping: float) -> bool:
+    """From shares of nominal. Air and leaks slow the servo too, but raise its damping."""
+    return frequency < 0.75 and damping < 0.92
+
+
+@kernel
 def _judge_actuators(s: Any, sizer: Any, flags: Bools, residuals: Floats, actions: Bools) -> None:
-    """Follow the estimates of the flagged actuators, and stop the turbine for one that is unsafe."""
+    """Follow the estimates of the flagged actuators, and stop the turbine if those or our own say it is unsafe."""
     for i in range(4):
         flagged = _flagged(s, flags, _PITCH + i)
         actions[_PITCH + i] = s.timers[_PITCH + i] > 0
         if i < 3:
             frequency, damping = servo_size(sizer, i)
+            unsafe = _pressure_is_lost(frequency, damping)
             if flagged:
                 frequency = given_or(residuals, s.estimate_columns[2 * i], frequency * s.omega_n) / s.omega_n
                 damping = given_or(residuals, s.estimate_columns[2 * i + 1], damping * s.zeta) / s.zeta
-            # Air and leaks slow the servo and raise its damping. Lost pressure slows it and lowers its damping.
-            unsafe = frequency < 0.75 and damping < 0.92
+            unsafe |= _pressure_is_lost(frequency, damping)
             if not actions[_PITCH + i]:
                 frequency = damping = 1.0
             s.lead[i, 0] += 0.1 * (min(max(frequency, 0.3), 1.0) - s.lead[i, 0])
             s.lead[i, 1] += 0.1 * (min(max(damping, 0.5), 3.0) - s.lead[i, 1])
         else:
             offset, slowdown = converter_size(sizer)
+            unsafe = slowdown > _TOO_SLOW
             if flagged:
                 offset = given_or(residuals, s.estimate_columns[6], offset)
                 slowdown = given_or(residuals, s.estimate_columns[7], slowdown)
-            unsafe = slowdown > 0.25
+            unsafe |= slowdown > _TOO_SLOW
             s.offset = offset if actions[_CONVERTER] else 0.0
-        s.urgency[i] = s.urgency[i] + 1 if unsafe and actions[_PITCH + i] else max(s.urgency[i] - 1, 0)
+        s.urgency[i] += 1 if s.urgency[i] < 0 or (unsafe and actions[_PITCH + i]) else -min(s.urgency[i], 1)
         if s.urgency[i] >= _CONFIRM and s.cause < 0:
             s.cause, s.stopped_for, s.floor = i, 0, s.pitch
 
@@ -200,7 +212,7 @@ def _stop_and_start(s: Any, speed: float, u: Floats, actions: Bools) -> None:
         if s.stopped_for == s.restart_after:
             s.cause = -1
             for i in range(4):
-                s.urgency[i] = s.timers[_PITCH + i] = 0
+                s.urgency[i], s.timers[_PITCH + i] = -_TRIAL, 0  # the detector needs time to see the repair
     elif s.floor > MIN_PITCH:
         s.floor = max(s.floor - _START_RATE * DT, MIN_PITCH)
         for blade in range(3):
@@ -233,6 +245,9 @@ def correct(
                 + damping / frequency * (rate + s.servos[blade, 1])
                 + acceleration / frequency**2
             )
+        s.trial[blade] = s.trial[blade] + 1 if actions[_PITCH + blade] else 0
+        if 0 < s.trial[blade] < _TRIAL:
+            u[blade] += np.sin(2 * np.pi * DT * s.trial[blade])
         trusted = (cleaned[2 * blade] + cleaned[2 * blade + 1]) / 2
         follow_servo(size, blade, trusted, u[blade])
         # The servo takes off the mean of both sensors. Adding it back leaves the servo on what is trusted.

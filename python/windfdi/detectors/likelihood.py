@@ -79,17 +79,19 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float) -> Des
     converter, drivetrain, banks = np.zeros(1, CONVERTER), np.zeros(1, DRIVETRAIN), np.zeros((7, BANKS), BANK)
 
     # One sample exceeds a log-likelihood ratio h with a chance under exp(−h). These tests get 1% of the rate.
-    outlier = pairs["outlier"] = math.log(100 * (len(SENSORS) + 1) / false_alarm_rate)
+    outlier = math.log(100 * (len(SENSORS) + len(_PAIRS) + 1) / false_alarm_rate)
     for pair, name in enumerate(_PAIRS):
         stds = [turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"]]
-        design_pair(pairs[pair], sensors[pair], banks[pair], stds, rests_at_zero=pair < _ROTOR)
+        design_pair(pairs[pair], sensors[pair], banks[pair], stds, outlier, rests_at_zero=pair < _ROTOR)
         if pair < _ROTOR:
             design_servo(servos[pair], banks[_OTHER_BANKS, pair], turbine, model_error, max(stds))
     design_converter(converter[0], banks[_CONVERTER_BANKS], turbine, model_error, outlier)
     design_drivetrain(drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
 
-    # A CUSUM with the threshold h runs for at least exp(h) looks between false alarms, and the banks share the rate.
-    banks["threshold"] = math.log(np.count_nonzero(banks["count"]) / (STRIDE * false_alarm_rate))
+    # A CUSUM with the threshold h runs for at least exp(h) looks between false alarms, and all of them share the rate.
+    banks["threshold"] = math.log(banks["count"].sum() / (STRIDE * false_alarm_rate))
+    banks["patience"] = banks["threshold"]
+    banks["patience"][_OTHER_BANKS, :3] /= 2  # a servo at rest gives little evidence either way
     return Design(pairs, sensors, servos, converter, drivetrain, banks)
 
 

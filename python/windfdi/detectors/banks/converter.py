@@ -23,6 +23,7 @@ CONVERTER = np.dtype(
         ("model_error", float),
         ("slack", float),  # the offset that a healthy converter may have
         ("nominal", float),  # the lag's pole
+        ("leeway", float),  # how far above it a healthy converter's may be
         ("pole", float),  # its estimate
         ("tracked", float),  # the information behind that
         ("torque", float),  # the model's, without the offset
@@ -48,7 +49,8 @@ def design_converter(converter: Any, banks: Any, turbine: Turbine, model_error: 
     converter["slack"] = 0.003 * model_error * turbine.rated_power / turbine.rated_speed
     converter["settling"] = math.ceil(15 / (turbine.alpha_gc * DT))
     set_offsets(banks[OFFSET], 0.3 * std)
-    set_shifts(banks[SLOW], pole ** (np.geomspace(1, 0.15, 5) / (1 + 2 * max(model_error, 0.05))) - pole)
+    converter["leeway"] = pole ** (1 / (1 + model_error)) - pole
+    set_shifts(banks[SLOW], (1 - pole) * np.geomspace(0.06, 0.8, 6))
 
 
 @inlined
@@ -93,10 +95,10 @@ def judge_converter(c: Any, offset: Any, slow: Any) -> None:
     # No single stride may convict the lag, since an offset that begins within it can look like one.
     power = max(c.ss - c.s * c.s / c.count, 1e-30)
     seen = c.pole + (c.rs - c.r * c.s / c.count) / power
-    information = min(power / c.variance, slow.threshold / max(1 - c.nominal, abs(seen - c.nominal)) ** 2)
-    weigh(slow, (seen - c.nominal) * information, information, 0.0, 0.0)
+    information = min(power / c.variance, slow.threshold / max((1 - c.nominal) / 4, abs(seen - c.nominal)) ** 2)
+    weigh(slow, (seen - c.nominal) * information, information, c.leeway, 0.0)
     if slow.up:
-        c.tracked = 0.9 * c.tracked + power / c.variance
+        c.tracked = min(c.tracked, 5e3 / (1 - c.nominal) ** 2) + power / c.variance
         c.pole += (seen - c.pole) * power / c.variance / c.tracked
     else:
         slow.up = slow.evidence > slow.threshold

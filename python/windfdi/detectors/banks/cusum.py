@@ -19,13 +19,12 @@ SIZE = 15
 LARGEST = 1e12
 """A reading beyond this counts as missing, like NaN."""
 
-_MEMORY = 0.98
-"""The share of its sums that a raised bank keeps at each look, so that the leader follows a changing fault."""
 
 BANK = np.dtype(
     [
         ("count", int),
         ("threshold", float),
+        ("patience", float),  # the threshold of release
         ("slope", float, SIZE),  # a log-likelihood ratio is slope·score − cost·information
         ("cost", float, SIZE),
         ("step", float, SIZE),  # the log-likelihood ratios of the last stride
@@ -70,6 +69,12 @@ def clear(bank: Any) -> None:
     bank.up = 0
 
 
+@inlined
+def _memory(bank: Any) -> float:
+    """The share of its sums that a raised bank keeps, so that the leader follows a changing fault."""
+    return 0.998 if bank.evidence < 8 * bank.threshold else 0.97
+
+
 @seldom
 def add_steps(bank: Any) -> None:
     """Add `bank.step` to the sums, find the leader, and release if health has beaten it. The caller raises a bank."""
@@ -77,7 +82,7 @@ def add_steps(bank: Any) -> None:
     keep, beaten, evidence, leader = 1.0, False, 0.0, bank.leader
     if bank.up:
         bank.recovery = max(bank.recovery - step[leader], 0.0)
-        keep, beaten = _MEMORY, bank.recovery > bank.threshold
+        keep, beaten = _memory(bank), bank.recovery > bank.patience
     for i in range(bank.count):
         recent[i] = recent[i] + step[i] if bank.recovery else 0.0
         total = sums[i] = max(recent[i] if beaten else keep * sums[i] + step[i], 0.0)
@@ -92,7 +97,7 @@ def add_steps(bank: Any) -> None:
 @seldom
 def weigh(bank: Any, score: float, information: float, slack: float, side: float) -> None:
     """One look at a bank. Health may shift the mean by `slack` either way. `side` is only summed, for the caller."""
-    totals, memory = bank.totals, _MEMORY if bank.up else 1.0
+    totals, memory = bank.totals, _memory(bank) if bank.up else 1.0
     for i in range(bank.count):
         slope = bank.slope[i]
         bank.step[i] = slope * score - (bank.cost[i] + abs(slope) * slack) * information

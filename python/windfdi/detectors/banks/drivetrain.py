@@ -14,7 +14,7 @@ import scipy.linalg
 
 from windfdi.detectors.banks.compiled import inlined, seldom
 from windfdi.detectors.banks.cusum import LARGEST, STRIDE, set_shifts, weigh
-from windfdi.signals import DT
+from windfdi.signals import DT, RATE
 from windfdi.turbine import Turbine
 
 _LEVELS = 12
@@ -25,6 +25,12 @@ _BINS = 128
 """Angles in a third of a turn, at which the errors that come with each blade's passing are learned."""
 _CAP = 6.0
 """The most information on the frequency that one stride may claim, (s/rad)²."""
+_BIAS = 0.04
+"""What gusts and the tower's shadow may add to a stride's score at rated torque, s/rad."""
+_SETTLING = 5 * RATE
+"""Samples that the filter needs to lock on to the mode."""
+_CREEP = 0.1
+"""The pull of the baseline on the frequency during a fault, beside a pull of 1 from the data."""
 _STATE, _BY_FREQUENCY, _BY_SLOPE = range(3)
 
 DRIVETRAIN = np.dtype(
@@ -35,6 +41,7 @@ DRIVETRAIN = np.dtype(
         ("modal", float),
         ("share", float),  # of the squared frequency, which the efficiency scales
         ("efficiency", float),
+        ("rated", float),  # the generator's torque
         ("nominal", float),  # the mode's frequency
         ("decay", float),  # in one sample
         ("ringing", float),  # the amplitude at which the mode drowns the tower's shadow
@@ -62,6 +69,7 @@ DRIVETRAIN = np.dtype(
         ("slope_learned", float),  # the information behind it
         ("baseline", float),  # the healthy frequency
         ("learned", float),
+        ("pending", float, (2, 2)),  # information, and that times the frequency seen: of the last batch and of this
         ("tracked", float),  # the information behind `frequency` during a fault
         ("periodic", float, (_BINS, 3)),
         ("phase", float),
@@ -84,6 +92,8 @@ def design_drivetrain(d: Any, bank: Any, turbine: Turbine, model_error: float) -
     d["power_variance"], d["torque_variance"] = t.noise["P_g_m"] ** 2, t.noise["tau_g_m"] ** 2
     d["factor"], d["ratio"], d["ratio_variance"] = 1 / t.eta_g, 1 / t.N_g, (0.03 / t.N_g) ** 2
 
+    d["rated"] = t.rated_power / t.rated_speed
+
     a = scipy.linalg.block_diag([[1, DT], [0, 1]], [[turn.real, turn.imag], [-turn.imag, turn.real]])
     gust = np.array([0, 1, 0, -1 / mode.imag]) * _GUSTS * t.rated_power / t.rated_speed / inertia
     q = np.outer(gust, gust) * DT + np.diag([0, 0, (d["modal"] * DT) ** 2 * d["torque_variance"], 0])
@@ -92,7 +102,7 @@ def design_drivetrain(d: Any, bank: Any, turbine: Turbine, model_error: float) -
         r = t.noise["omega_g_m1"] ** 2 / 32 * 2.0**level
         p = scipy.linalg.solve_discrete_are(a.T, c[:, None], q, [[r]])
         d["gains"][level] = *(p @ c / (c @ p @ c + r)), c @ p @ c + r, r
-    set_shifts(bank, -mode.imag * 0.15 * max(model_error, 0.05) * 1.6 ** np.arange(5))
+    set_shifts(bank, -mode.imag * 0.15 * max(model_error, 0.05) * 1.6 ** np.arange(7))
 
 
 @inlined
@@ -145,7 +155,7 @@ def correct_drivetrain(d: Any, generator: Any) -> None:
         d.innovations += 1e-2
         return
     if not d.samples:
-        x[_STATE, 0] = value
+        x[_STATE, 0], generator.track = value, 0.0
     d.samples += 1
     up, down = variance > gains[d.level, 5], 2.2 * variance < gains[d.level, 5]
     level = d.level = min(max(d.level + up - down, 0), _LEVELS - 1)
@@ -168,7 +178,7 @@ def correct_drivetrain(d: Any, generator: Any) -> None:
 
 @seldom
 def learn_ratios(d: Any, rotor: Any, rotor_sensors: Any, generator: Any, gap: float) -> None:
-    """Learn from a stride's readings, and say how firm the rotor's reference is. `gap` is that of the generator's."""
+    """Learn from a stride's readings, and say how firm the references are. `gap` is that of the generator's pair."""
     speed, young = d.x[_STATE, 0], d.samples < 4 * STRIDE
     if generator.precision and not (generator.changed or generator.doubt or young):
         if d.noise < np.inf and abs(speed) > 1:
@@ -180,17 +190,35 @@ def learn_ratios(d: Any, rotor: Any, rotor_sensors: Any, generator: Any, gap: fl
                 d.ratio += gain * s.sum / STRIDE
                 d.ratio_variance *= 1 - gain * speed
     doubt = abs(gap) if generator.doubt else 0.0 if generator.precision else 0.02 * abs(speed)
+    generator.slack = -1.0
+    if d.noise < np.inf and d.samples > 100 * STRIDE:
+        generator.slack = 0.03 * abs(speed)
+        doubt += abs(d.bias) * (generator.precision > 0)
     rotor.slack = 3 * abs(speed) * math.sqrt(d.ratio_variance)
     rotor.slack += d.ratio * (doubt + 3 * math.sqrt(d.innovations / STRIDE))
     if young or not (generator.precision or d.noise < np.inf):
         rotor.slack = -1.0
 
 
+@inlined
+def _learn_baseline(d: Any, seen: float, information: float, calm: bool) -> None:
+    """Each batch of data waits for the next, so that the bank finds a fault before the baseline has taken it in."""
+    pending = d.pending
+    pending[1, 0] += information
+    pending[1, 1] += information * seen
+    if calm and pending[1, 0] > min(d.learned / 4 - 2 * _CAP, 30 * _CAP):
+        # The factor makes it forget its first steps, which were taken far from the answer.
+        d.learned = min(d.learned + pending[0, 0], 5000 * _CAP)
+        d.baseline += 2 * (pending[0, 1] - pending[0, 0] * d.baseline) / (d.learned + pending[0, 0] + 2 * _CAP)
+        d.baseline = min(max(d.baseline, 0.5 * d.nominal), 1.5 * d.nominal)
+        pending[0, 0], pending[0, 1], pending[1, 0], pending[1, 1] = pending[1, 0], pending[1, 1], 0.0, 0.0
+
+
 @seldom
 def judge_drivetrain(d: Any, bank: Any, generator: Any) -> None:
     """Look at the drivetrain's bank at the end of a stride."""
     products = d.products
-    sure = not (generator.changed or generator.doubt or d.samples < 4 * STRIDE)
+    sure = not (generator.changed or generator.doubt or d.samples < _SETTLING)
     weight = sure / max(d.gains[d.level, 4], products[_STATE, 1] / STRIDE / 2)
     d.slope_learned = 0.98 * d.slope_learned + weight * products[_BY_SLOPE, 1]
     d.slope += weight * products[_BY_SLOPE, 0] / (d.slope_learned + 20)
@@ -199,20 +227,22 @@ def judge_drivetrain(d: Any, bank: Any, generator: Any) -> None:
     for i in range(3):
         products[i, 0] = products[i, 1] = 0.0
 
-    if d.learned > 10 * _CAP:
-        weigh(bank, (shift + d.frequency - d.baseline) * information, information, 3 / math.sqrt(d.learned), 0.0)
+    seen = d.frequency + shift
+    if d.learned > 10 * _CAP and d.samples > 4 * _SETTLING and information:
+        slack = 2 / math.sqrt(d.learned) + _BIAS * (d.torque / d.rated) ** 2 / information
+        weigh(bank, (seen - d.baseline) * information, information, slack, 0.0)
     if bank.up:
-        d.tracked = min(d.tracked + information, 50 * _CAP)
-        d.frequency += shift * information / d.tracked
+        # Noise alone would confirm any frequency, so the filter's creeps back unless the mode holds it.
+        d.tracked = min(d.tracked + information, 30 * _CAP)
+        d.frequency += (shift - _CREEP * (d.frequency - d.baseline)) * information / d.tracked
     elif bank.evidence > bank.threshold:
-        bank.up, d.tracked, d.frequency = 1, bank.totals[bank.leader, 1], d.baseline + bank.size
+        bank.up, d.tracked = 1, max(bank.totals[bank.leader, 1], 3 * _CAP)
+        d.frequency = d.baseline + bank.slope[bank.leader] / (1 + _CREEP)
+        d.pending[0, 0] = d.pending[0, 1] = d.pending[1, 0] = d.pending[1, 1] = 0.0
     else:
-        if bank.evidence < bank.threshold / 2 and d.frequency == d.baseline:
-            # The factor makes it forget its first steps, which were taken far from the answer.
-            d.learned = min(d.learned + information, 5000 * _CAP)
-            d.baseline += 3 * shift * information / (d.learned + 2 * _CAP)
-        d.frequency = d.baseline = min(max(d.baseline, 0.5 * d.nominal), 1.5 * d.nominal)
+        _learn_baseline(d, seen, information, bank.evidence < bank.threshold / 2)
+        d.frequency = d.baseline
     d.frequency = min(max(d.frequency, 0.5 * d.baseline), d.baseline)
     d.cos, d.sin = d.decay * math.cos(d.frequency * DT), d.decay * math.sin(d.frequency * DT)
-    d.loss = d.efficiency * (1 - (d.frequency / d.baseline) ** 2) / d.share
+    d.loss = d.efficiency * (1 - (1 + (1 + _CREEP) * (d.frequency / d.baseline - 1)) ** 2) / d.share
     d.comb = 0.15 * sure / (1 + ((d.x[_STATE, 2] ** 2 + d.x[_STATE, 3] ** 2) / d.ringing**2) ** 2)

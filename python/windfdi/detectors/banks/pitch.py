@@ -34,6 +34,7 @@ SERVO = np.dtype(
         ("rate", float, _FILTERS),
         ("misfit", float, _FILTERS),  # minus the log-likelihood of this stride
         ("running", int),  # how many filters
+        ("fitting", int),  # whether the estimate has left the grid
         ("best", int),
         ("model_error", float),
         ("wander", float),  # the process noise at rest
@@ -104,6 +105,7 @@ def correct_servo(s: Any, pair: Any) -> None:
     weight = pair.precision / (1 + pair.precision * s.covariance)
     gain, value, angle, misfit = s.covariance * weight, pair.value, s.angle, s.misfit
     s.covariance *= 1 - gain
+    pair.track *= 1 - gain
     if s.running > _FITTED:
         _regress(s, value, weight)
     for i in range(s.running):
@@ -142,20 +144,20 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
     best = s.best = bank.leader if bank.up else _HEALTHY
     for i in range(_FILTERS):
         misfit[i] = 0.0
-        if not (bank.sums[i] if i < SIZE else bank.recovery if i == _HEALTHY else s.running > _FITTED):
+        if not (bank.sums[i] if i < SIZE else bank.recovery if i == _HEALTHY else s.fitting):
             angle[i], rate[i] = angle[best], rate[best]
     if bank.up:
         _estimate(s, bank, 0.0 if unsure else 1.0)
     else:
-        s.running, s.omega_n, s.zeta = _FITTED, 0.0, 0.0
+        s.running, s.fitting, s.omega_n, s.zeta = _FITTED, 0, 0.0, 0.0
 
 
 @seldom
 def _estimate(s: Any, bank: Any, trust: float) -> None:
-    """A Gauss-Newton step on the two parameters. It starts from the mean and covariance over the hypotheses."""
+    """The mean over the hypotheses while the evidence is thin; from there on, Gauss-Newton steps."""
     theta, normal = s.parameters, s.normal
     a, b, c = s.uncertainty[0] + _DRIFT[0], s.uncertainty[1], s.uncertainty[2] + _DRIFT[1]
-    if s.running == _FITTED:
+    if s.running == _FITTED or (bank.evidence < 3 * bank.threshold and not s.fitting):
         total = w = z = a = b = c = 0.0
         for i in range(SIZE):
             p, x, y = math.exp(bank.sums[i] - bank.evidence), theta[i, 0], theta[i, 1]
@@ -163,9 +165,9 @@ def _estimate(s: Any, bank: Any, trust: float) -> None:
         w, z = w / total, z / total
         a, b, c = a / total - w * w + 0.01, b / total - w * z, c / total - z * z + 0.02
         dw = dz = 0.0
-        theta[_FITTED, 0], theta[_FITTED, 1], s.running = w, z, _FILTERS
+        theta[_FITTED, 0], theta[_FITTED, 1], s.running, s.fitting = w, z, _FILTERS, 0
     else:
-        determinant = a * c - b * b
+        determinant, s.fitting = a * c - b * b, 1
         a, b, c = c / determinant + trust * normal[2], trust * normal[3] - b / determinant, a / determinant
         c += trust * normal[4]
         determinant = a * c - b * b
@@ -174,7 +176,8 @@ def _estimate(s: Any, bank: Any, trust: float) -> None:
         scale = trust / max(1.0, 10 * math.hypot(dw, dz))
         dw = min(max(scale * dw, theta[_HEALTHY, 0] - 3 - theta[_FITTED, 0]), theta[_HEALTHY, 0] - theta[_FITTED, 0])
         dz = min(max(scale * dz, -2.5 - theta[_FITTED, 1]), 2.5 - theta[_FITTED, 1])
-    s.uncertainty[0], s.uncertainty[1], s.uncertainty[2] = a, b, c
+    # While it still moves it stays uncertain, so that it forgets the steps taken far from the answer.
+    s.uncertainty[0], s.uncertainty[1], s.uncertainty[2] = a + dw * dw / 2, b + dw * dz / 2, c + dz * dz / 2
     w, z = theta[_FITTED, 0] + dw, theta[_FITTED, 1] + dz
     theta[_FITTED, 0], theta[_FITTED, 1], s.omega_n, s.zeta = w, z, math.exp(w), math.exp(z)
 

@@ -19,7 +19,7 @@ _SMALLEST = 0.22
 """The smallest offset that is looked for, in standard deviations."""
 _SCALES = 2.0 ** np.array([-1, -1 / 4, 1 / 4, 1 / 2, 1])
 _TRACKING = 0.25
-"""The gain with which the jump test follows the model's error."""
+"""The gain with which the tests for a jump follow the model's error, and the gap."""
 
 SENSOR = np.dtype(
     [
@@ -42,6 +42,7 @@ PAIR = np.dtype(
     [
         ("outlier", float),  # the threshold of one sample's log-likelihood ratio
         ("quiet", float),  # the smaller variance
+        ("widest", float),  # the limit on the square of `gap`
         # From the subsystem's filter:
         ("expected", float),  # the prediction for this sample
         ("spread", float),  # the variance of its error
@@ -56,6 +57,7 @@ PAIR = np.dtype(
         # Its own:
         ("alert", int),  # whether the next sample needs more than a glance
         ("strides", int),
+        ("gap", float),  # the difference of the readings, followed fast
         ("track", float),  # the model's error, followed fast
         ("product", float),  # of the two distances from the reference, over the stride
         ("common", float),  # the power of the error that both sensors show, between strides
@@ -65,10 +67,11 @@ PAIR = np.dtype(
 )
 
 
-def design_pair(pair: Any, sensors: Any, banks: Any, stds: list[float], *, rests_at_zero: bool) -> None:
+def design_pair(pair: Any, sensors: Any, banks: Any, stds: list[float], outlier: float, *, rests_at_zero: bool) -> None:
     """Fill in a pair, its two sensors and its banks. Only a signal that rests at zero gets the tests on the noise."""
     sensors["variance"], sensors["repeats"] = np.square(stds), 1
     pair["quiet"], pair["slack"], pair["alert"] = min(stds) ** 2, -1, 1
+    pair["outlier"], pair["widest"] = outlier, 2 * outlier * math.hypot(*stds) ** 2 * _TRACKING / (2 - _TRACKING)
     set_offsets(banks[GAP], _SMALLEST * math.hypot(*stds))
     for j, std in enumerate(stds):
         set_offsets(banks[SHIFT + j], _SMALLEST * std)
@@ -82,9 +85,10 @@ def screen(p: Any, sensors: Any, banks: Any, first: float, second: float) -> boo
     one, two = sensors[0], sensors[1]
     centre, limit = p.expected + p.track, 2 * p.outlier * (p.quiet + p.spread)
     plain = ((first - centre) ** 2 < limit) & ((second - centre) ** 2 < limit) & (p.alert == 0)
-    plain &= (first != one.last) & (second != two.last)
+    gap = p.gap + _TRACKING * (first - second - p.gap)
+    plain &= (first != one.last) & (second != two.last) & (gap * gap < p.widest)
     if plain:
-        one.last, two.last = first, second
+        one.last, two.last, p.gap = first, second, gap
     else:
         _read(p, one, first)
         _read(p, two, second)
@@ -115,14 +119,25 @@ def _read(p: Any, s: Any, reading: float) -> None:
 @seldom
 def _examine(p: Any, sensors: Any, banks: Any) -> None:
     """Look for a jump, settle which sensors are in use, and follow the error of those that are not."""
+    one, two = sensors[0], sensors[1]
+    p.gap = 0.0 if one.out or two.out or one.dead or two.dead else p.gap + _TRACKING * (one.last - two.last - p.gap)
+    if p.gap * p.gap > p.widest and not p.doubt:  # too small a jump for one sample, but not for a few
+        moved = p.track + _TRACKING * ((one.last + two.last) / 2 - p.expected - p.track)
+        blame = p.gap * moved / (p.widest / (8 * p.outlier) + p.spread + 4 * p.common)
+        if abs(blame) > p.outlier and abs(moved) < abs(p.gap):
+            shift = banks[SHIFT + (blame < 0)]
+            force(shift, shift.count - 1 if moved > 0 else 0)
+
     p.precision, p.alert = 0.0, 0
-    for j in range(2):
+    further = int(abs(two.last - p.expected - p.track) > abs(one.last - p.expected - p.track))
+    for i in range(2):
+        j = i ^ further
         s, twin, shift = sensors[j], sensors[1 - j], banks[SHIFT + j]
         own, other = s.last - p.expected - p.track, twin.last - p.expected - p.track
         alone = twin.out | twin.dead
         limit = 2 * p.outlier * ((1 + _TRACKING) * s.variance + p.spread)
         if own * own > limit and not (s.out or s.dead):
-            apart = abs(own) > abs(other) and (own - other) ** 2 > p.outlier * (s.variance + twin.variance)
+            apart = (own - other) ** 2 > p.outlier * (s.variance + twin.variance)
             if apart or alone or own * own > 4 * limit:
                 force(shift, shift.count - 1 if own > 0 else 0)
         out = s.dead | shift.up | banks[NOISE + j].up
@@ -194,10 +209,12 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
         return
     if s.dead or (p.changed and not bank.up):
         return
-    if slack < 0:
-        slack = math.sqrt(s.variance)
-        if not twin.out or (not twin.dead and abs(own - other) < abs(own)):
-            own, information, slack = own - other, STRIDE / (s.variance + twin.variance), 0.0
+    # The twin is the better witness if it is in use. If both are out, they get back in by agreeing again.
+    std = math.sqrt(s.variance)
+    if bank.up and ((not twin.out and not 0 <= slack < std) or (slack < 0 and not twin.dead and own * other > 0)):
+        own, information, slack = own - other, STRIDE / (s.variance + twin.variance), 0.0
+    elif slack < 0:
+        slack = std
     weigh(bank, information * own, information, slack, 0.0)
     if p.slack >= 0 and bank.evidence > bank.threshold and not bank.up:
         bank.up, s.error, s.age = 1, bank.size, 100.0

@@ -23,7 +23,7 @@ from windfdi.detectors.banks.drivetrain import (
     predict_drivetrain,
 )
 from windfdi.detectors.banks.pitch import SERVO, correct_servo, design_servo, judge_servo, predict_servo
-from windfdi.detectors.banks.sensors import BANKS, GAP, NOISE, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
+from windfdi.detectors.banks.sensors import BANKS, GAP, GAIN, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
 from windfdi.detectors.base import BlockDetector
 from windfdi.errors import InputError
 from windfdi.jit import kernel
@@ -88,9 +88,13 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float) -> Des
     design_converter(converter[0], banks[_CONVERTER_BANKS], turbine, model_error, outlier)
     design_drivetrain(drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
 
-    # A CUSUM with the threshold h runs for at least exp(h) looks between false alarms, and all of them share the rate.
-    banks["threshold"] = math.log(banks["count"].sum() / (STRIDE * false_alarm_rate))
-    banks["patience"] = banks["threshold"]
+    # A CUSUM with the threshold h runs for at least 5·exp(h) looks between false alarms, whatever the size that it
+    # tests for (Siegmund's approximation). The tests of each group share its part of the rate.
+    gains = np.zeros(banks.shape, dtype=bool)
+    gains[:_ROTOR, GAIN:] = True
+    for group, part in ((gains, 0.8), (~gains, 0.19)):
+        banks["threshold"][group] = math.log(banks["count"][group].sum() / (5 * STRIDE * part * false_alarm_rate))
+    banks["patience"] = banks["threshold"].max()
     banks["patience"][_OTHER_BANKS, :3] /= 2  # a servo at rest gives little evidence either way
     return Design(pairs, sensors, servos, converter, drivetrain, banks)
 
@@ -135,9 +139,10 @@ def _show_pair(pair: int, sensors: Any, banks: Any, raised: Bools, shown: Floats
     gap = banks[GAP]
     raised[_AFTER + pair] = gap.up
     for j in range(2):
-        s, shift, noise, column = sensors[j], banks[SHIFT + j], banks[NOISE + j], 2 * pair + j
-        raised[column] = (s.dead | shift.up | noise.up) & s.fitted
-        evidence = np.inf if s.dead & s.fitted else max(shift.evidence, noise.evidence, gap.evidence)
+        s, shift, gain, column = sensors[j], banks[SHIFT + j], banks[GAIN + j], 2 * pair + j
+        scale = gap.threshold / gain.threshold  # so that one threshold can be drawn
+        raised[column] = (s.dead | shift.up | gain.up) & s.fitted
+        evidence = np.inf if s.dead & s.fitted else max(shift.evidence, gain.evidence * scale, gap.evidence)
         shown[column], shown[_AFTER + column] = min(evidence, 2 * gap.threshold), s.error * raised[column]
 
 

@@ -53,13 +53,6 @@ def set_offsets(bank: Any, smallest: float) -> None:
     set_shifts(bank, [*-sizes[::-1], *sizes])
 
 
-def set_scales(bank: Any, factors: ArrayLike) -> None:
-    """Make a bank test for these factors on a standard deviation. Score: squares over variance; information: count."""
-    scales = np.asarray(factors, dtype=float)
-    bank["count"] = len(scales)
-    bank["slope"][: len(scales)], bank["cost"][: len(scales)] = (1 - scales**-2) / 2, np.log(scales)
-
-
 @seldom
 def clear(bank: Any) -> None:
     """Forget all evidence, and release."""

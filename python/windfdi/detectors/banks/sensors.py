@@ -1,7 +1,7 @@
 """A pair of sensors on one signal, judged by each other and by a model's prediction.
 
 Every sample is screened for NaN, a frozen reading and a jump. Every stride, banks look for a gap between the two,
-for a shift from the model and for a change in the noise, which is all that a gain fault does to a signal near zero.
+for a shift from the model and for a gain, which on a signal at zero changes nothing but the noise.
 """
 
 import math
@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from windfdi.detectors.banks.compiled import inlined, seldom
-from windfdi.detectors.banks.cusum import LARGEST, STRIDE, clear, force, set_offsets, set_scales, weigh
+from windfdi.detectors.banks.cusum import LARGEST, STRIDE, add_steps, clear, force, set_offsets, weigh
 
-GAP, SHIFT, NOISE, BANKS = 0, 1, 3, 5
+GAP, SHIFT, GAIN, BANKS = 0, 1, 3, 5
 """Where a pair's banks are: one for the gap, and one of each other kind for each sensor."""
 
 _SMALLEST = 0.22
 """The smallest offset that is looked for, in standard deviations."""
-_SCALES = 2.0 ** np.array([-1, -1 / 4, 1 / 4, 1 / 2, 1])
+_GAINS = 2.0 ** (np.array([-3, -1, 1, 3]) / 4)
+_LOG_GAINS = np.log(_GAINS)
 _TRACKING = 0.25
 """The gain with which the tests for a jump follow the model's error, and the gap."""
 
@@ -60,6 +61,8 @@ PAIR = np.dtype(
         ("gap", float),  # the difference of the readings, followed fast
         ("track", float),  # the model's error, followed fast
         ("product", float),  # of the two distances from the reference, over the stride
+        ("signal", float),  # the sum of the reference
+        ("side", float),  # the mean of both distances in the last stride, over its variance
         ("common", float),  # the power of the error that both sensors show, between strides
         ("shared", float),  # and within them
         ("blame", float),  # the log-likelihood ratio of the first sensor against the second, as the cause of a gap
@@ -68,15 +71,14 @@ PAIR = np.dtype(
 
 
 def design_pair(pair: Any, sensors: Any, banks: Any, stds: list[float], outlier: float, *, rests_at_zero: bool) -> None:
-    """Fill in a pair, its two sensors and its banks. Only a signal that rests at zero gets the tests on the noise."""
+    """Fill in a pair, its two sensors and its banks. Only a signal that rests at zero gets the tests for a gain."""
     sensors["variance"], sensors["repeats"] = np.square(stds), 1
     pair["quiet"], pair["slack"], pair["alert"] = min(stds) ** 2, -1, 1
     pair["outlier"], pair["widest"] = outlier, 2 * outlier * math.hypot(*stds) ** 2 * _TRACKING / (2 - _TRACKING)
     set_offsets(banks[GAP], _SMALLEST * math.hypot(*stds))
     for j, std in enumerate(stds):
         set_offsets(banks[SHIFT + j], _SMALLEST * std)
-        if rests_at_zero:
-            set_scales(banks[NOISE + j], _SCALES)
+        banks[GAIN + j]["count"] = len(_GAINS) * rests_at_zero
 
 
 @inlined
@@ -99,6 +101,7 @@ def screen(p: Any, sensors: Any, banks: Any, first: float, second: float) -> boo
     one.square += first * first
     two.square += second * second
     p.product += first * second
+    p.signal += p.reference
     p.value = one.weight * one.last + two.weight * two.last if p.precision else p.expected
     p.track += _TRACKING * (p.value - centre)
     return not plain
@@ -140,7 +143,7 @@ def _examine(p: Any, sensors: Any, banks: Any) -> None:
             apart = (own - other) ** 2 > p.outlier * (s.variance + twin.variance)
             if apart or alone or own * own > 4 * limit:
                 force(shift, shift.count - 1 if own > 0 else 0)
-        out = s.dead | shift.up | banks[NOISE + j].up
+        out = s.dead | shift.up | banks[GAIN + j].up
         p.changed |= out != s.out
         p.alert |= out | s.run
         s.out, s.weight = out, 0.0 if out else 1 / s.variance
@@ -163,11 +166,12 @@ def judge_pair(p: Any, sensors: Any, banks: Any) -> None:
     _judge_gap(p, sensors, banks)
     for j in range(2):
         _judge_shift(p, sensors[j], sensors[1 - j], banks[SHIFT + j])
-    _judge_noise(p, sensors, banks)
-    p.product = 0.0
+    if not p.changed:
+        _judge_gains(p, sensors, banks)
+    p.product = p.signal = 0.0
     for j in range(2):
         s = sensors[j]
-        p.alert |= banks[SHIFT + j].up | banks[NOISE + j].up
+        p.alert |= banks[SHIFT + j].up | banks[GAIN + j].up
         s.sum = s.square = 0.0
         # Readings with all the digits of a double never repeat by chance.
         if s.repeats == 1 and p.strides > 6 and s.last != np.float32(s.last) and np.rint(s.last * 1e8) / 1e8 != s.last:
@@ -186,7 +190,7 @@ def _judge_gap(p: Any, sensors: Any, banks: Any) -> None:
     # What both sensors show is the model's error. The more of it there is, the less the model's word counts.
     p.common += 0.03 * ((min(first * first, second * second) if first * second > 0 else 0.0) - p.common)
     white = (both / 4 + p.jitter) / STRIDE
-    side = (first + second) / 2 / (white + 30 * max(p.common - white, 0.0))
+    side = p.side = (first + second) / 2 / (white + 30 * max(p.common - white, 0.0))
     weigh(gap, STRIDE / both * (first - second), STRIDE / both, 0.0, side)
     p.blame = p.blame + gap.size * side if gap.up else gap.size * gap.totals[gap.leader, 2]
     gap.up |= gap.evidence > gap.threshold
@@ -221,26 +225,34 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
 
 
 @seldom
-def _judge_noise(p: Any, sensors: Any, banks: Any) -> None:
-    """Test the scatter of each sensor about its own mean in this stride."""
-    if p.changed:
-        return
+def _judge_gains(p: Any, sensors: Any, banks: Any) -> None:
+    """A gain scales a sensor's scatter within the stride, and opens a gap in proportion to the signal."""
     one, two = sensors[0], sensors[1]
     both, product = one.variance + two.variance, p.product - one.sum * two.sum / STRIDE
     sound = not (one.dead or two.dead) and p.strides > 12
     if sound:
         p.shared += 0.05 * (min(product / (STRIDE - 1), 10 * both) - p.shared)
-    shared = max(0.0, p.shared - 0.04 * both, product / (STRIDE - 1) - 0.4 * both)
+    shared = max(0.0, p.shared - 0.05 * both, product / (STRIDE - 1) - 0.5 * both)
     for j in range(2):
-        s, twin, bank = sensors[j], sensors[1 - j], banks[NOISE + j]
+        s, twin, bank = sensors[j], sensors[1 - j], banks[GAIN + j]
         squares = s.square - s.sum * s.sum / STRIDE
         if not (s.out or s.run >= STRIDE):
             s.level += (min(squares / (STRIDE - 1) / (s.variance + p.jitter), 4.0) - s.level) / min(p.strides, 1000)
-        if bank.count and not s.dead and (bank.up or (sound and s.level > 0.9 and not twin.out)):
-            # Take off as much of the twin's residual as the shared error explains. The variance of what is left
-            # depends on whether that error is still there.
-            w = 0.0 if twin.dead else shared / (shared + twin.variance)
-            squares += w * (w * (twin.square - twin.sum * twin.sum / STRIDE) - 2 * product)
-            score = min(squares / (s.variance + w * (1 + w) / 2 * twin.variance), 3.0 * STRIDE)
-            weigh(bank, score, STRIDE - 1.0, w * (1 - w) / 2, 0.0)
-            bank.up |= bank.evidence > bank.threshold and not p.doubt
+        if not bank.count or s.dead or not (bank.up or (sound and s.level > 0.85 and not twin.out)):
+            continue
+        # Take off as much of the twin's scatter as the model's error explains. The variance of what is left depends
+        # on whether that error is still there.
+        w = 0.0 if twin.dead else shared / (shared + twin.variance)
+        squares += w * (w * (twin.square - twin.sum * twin.sum / STRIDE) - 2 * product)
+        squares = min(squares / (s.variance + w * (1 + w) / 2 * twin.variance), 3.0 * STRIDE)
+        gap, signal = (s.sum - twin.sum) / STRIDE, p.signal / STRIDE
+        for i in range(len(_GAINS)):
+            gain, slope = _GAINS[i], (1 - 1 / _GAINS[i] ** 2) / 2
+            step = slope * squares - (_LOG_GAINS[i] + abs(slope) * w * (1 - w) / 2) * (STRIDE - 1)
+            # The gap fits a fault of the twin as well, so it is left out of the case against this sensor.
+            shift = 0.0 if twin.out or s.out else (gain - 1) * signal
+            case = step + min(max(shift * p.side, -bank.threshold), bank.threshold / 4)
+            bank.totals[i, 2] = case + (bank.totals[i, 2] if bank.sums[i] else 0.0)
+            bank.step[i] = step + shift * (gap - shift / 2) * STRIDE / both
+        add_steps(bank)
+        bank.up |= bank.evidence > bank.threshold and bank.totals[bank.leader, 2] > banks[GAP].threshold / 2

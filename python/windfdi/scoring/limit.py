@@ -1,0 +1,148 @@
+"""The information limit: how soon the noise allows each fault of a run to be found.
+
+It is the delay of an observer that knows the fault, its onset and the true state, and only has to tell that fault
+from health. The evidence that such an observer can expect is the Kullback-Leibler divergence between the readings
+with the fault and without it. At the benchmark's false-alarm rate it needs ln(10⁵) = 11.5 nats.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windfdi.cosim.record import RunInfo
+from windfdi.cosim.setup import data_sheet
+from windfdi.detectors.filters import discretise
+from windfdi.errors import InputError
+from windfdi.scenario import Fault
+from windfdi.scenario.faults import distort, envelope
+from windfdi.scoring.requirements import SAMPLES_BETWEEN_FALSE_ALARMS
+from windfdi.signals import ACTUATORS, DT, MEASURED, RATE, SENSORS, Floats
+from windfdi.turbine import Turbine
+
+
+class Run(Protocol):
+    """What is needed of a Result."""
+
+    info: RunInfo
+
+    @property
+    def columns(self) -> Sequence[str]: ...
+
+    def __getitem__(self, column: str) -> NDArray[Any]: ...
+
+
+class Limit(NamedTuple):
+    """One fault's limit in seconds, or None if the fault or the run ends before the evidence is enough."""
+
+    id: str
+    target: str
+    delay_s: float | None
+
+
+def information_limit(result: Run, *, false_alarm_rate: float = 1 / SAMPLES_BETWEEN_FALSE_ALARMS) -> list[Limit]:
+    """The limit for each fault of a simulated run, in the order of the score's faults.
+
+    It uses the true signals, so no detector could compute it. Health is the data sheet's model, so it is meant for a
+    plant that has those parameters. A lucky run of a detector can be faster, since the evidence is an expectation.
+
+    Args:
+        result: a run that kept its signals.
+        false_alarm_rate: a sample, of the one test.
+
+    >>> import windfdi
+    >>> information_limit(windfdi.run("demo", detectors=[]))[0]
+    Limit(id='1', target='beta1_m1', delay_s=0.01)
+    """
+    if not 0 < false_alarm_rate < 1:
+        raise InputError(f"the false-alarm rate must be between 0 and 1, not {false_alarm_rate}.")
+    if "omega_g" not in result.columns:
+        raise InputError("the information limit needs the true signals of a simulation, which a recording lacks.")
+    turbine, limits = data_sheet(result.info.scenario), []
+    for fault in result.info.scenario.faults:
+        samples = slice(fault.samples.start, min(fault.samples.stop, result.info.samples))
+        delay, total = None, 0.0
+        for k, nats in enumerate(_evidence(result, turbine, fault, samples), samples.start):
+            total += nats
+            if total >= -math.log(false_alarm_rate):
+                delay = round(k / RATE - fault.start, 9)
+                break
+        limits.append(Limit(fault.id, fault.target, delay))
+    return limits
+
+
+def _evidence(result: Run, turbine: Turbine, fault: Fault, samples: slice) -> Iterator[float]:
+    """The expected log-likelihood ratio of each of these samples."""
+    if samples.stop <= samples.start:
+        return
+    if fault.target in SENSORS:
+        yield from _sensor(result[MEASURED[fault.target]][samples], turbine.noise[fault.target], fault).tolist()
+    elif fault.target in ACTUATORS:
+        yield from _servo(result, turbine, fault.target[-1], samples)
+    elif fault.target == "converter":
+        yield from _converter(result, turbine, samples)
+    else:
+        yield from _drivetrain(result, turbine, fault, samples)
+
+
+def _sensor(true: Floats, std: float, fault: Fault) -> Floats:
+    gain, offset = np.ones(len(true)), np.zeros(len(true))
+    distort(fault, fault.samples.start, gain, offset)
+    with np.errstate(divide="ignore"):
+        nats = (gain**2 - 1 - np.log(gain**2) + (((gain - 1) * true + offset) / std) ** 2) / 2
+    return np.asarray(np.where(np.isnan(nats), np.inf, nats))
+
+
+def _precision(result: Run, turbine: Turbine, pair: str, samples: slice) -> Floats:
+    """The sum of the inverse variances of a pair's sensors, while they are not stuck or dropped out."""
+    total = np.zeros(samples.stop - samples.start)
+    for name in (f"{pair}_m1", f"{pair}_m2"):
+        readings = result[name][samples.start - 1 : samples.stop]
+        alive = np.isfinite(readings[1:]) & ((np.diff(readings) != 0) | (result.info.scenario.sensors.std[name] == 0))
+        total += alive / turbine.noise[name] ** 2
+    return total
+
+
+def _servo(result: Run, turbine: Turbine, blade: str, samples: slice) -> Iterator[float]:
+    """A healthy servo takes over from the true state, and is driven by the same error, noise included."""
+    name, before = f"beta{blade}", slice(samples.start - 1, samples.stop - 1)
+    true, error = result[name], result[f"beta_ref{blade}"][before]
+    for sensor in (f"{name}_m1", f"{name}_m2"):
+        readings = result[sensor][: before.stop]
+        held = np.maximum.accumulate(np.where(np.isnan(readings), 0, np.arange(len(readings))))
+        error = error - readings[held[before]] / 2
+    a, b = discretise(*turbine.pitch_model())
+    if f"beta_rate{blade}" in result.columns:
+        rate = float(result[f"beta_rate{blade}"][before.start])
+    else:
+        rate = float(true[before.start + 1] - true[before.start] - b[0, 0] * error[0]) / a[0, 1]
+    angle = float(true[before.start])
+    for drive, seen, precision in zip(error, true[samples], _precision(result, turbine, name, samples), strict=True):
+        angle, rate = angle + a[0, 1] * rate + b[0, 0] * drive, a[1, 1] * rate + b[1, 0] * drive
+        yield precision * (seen - angle) ** 2 / 2
+
+
+def _converter(result: Run, turbine: Turbine, samples: slice) -> Iterator[float]:
+    """The torque shows in its own sensor and in the power's."""
+    true, pole = result["tau_g"], math.exp(-turbine.alpha_gc * DT)
+    torque, commands = float(true[samples.start - 1]), result["tau_g_ref"][samples.start - 1 : samples.stop - 1]
+    precisions = turbine.noise["tau_g_m"] ** -2 + (turbine.eta_g * result["omega_g"] / turbine.noise["P_g_m"]) ** 2
+    for command, seen, precision in zip(commands, true[samples], precisions[samples], strict=True):
+        torque = command + pole * (torque - command)
+        yield precision * (seen - torque) ** 2 / 2
+
+
+def _drivetrain(result: Run, turbine: Turbine, fault: Fault, samples: slice) -> Iterator[float]:
+    """The lost torque slows the generator, which shows in its sensors and in the power's. The wind counts as known."""
+    speed, torque = result["omega_g"][samples], result["tau_g"][samples]
+    loss = envelope(fault, samples.start, len(speed))[2] * (turbine.eta_dt - (fault.value or 0.0))
+    lost = loss * turbine.shaft_torque(speed, torque) / turbine.N_g
+    precisions = _precision(result, turbine, "omega_g", samples)
+    precisions += (turbine.eta_g * torque / turbine.noise["P_g_m"]) ** 2
+    a, b = discretise(*turbine.drivetrain_model())
+    apart = np.zeros(3)
+    for drag, precision in zip(lost, precisions, strict=True):
+        apart = a @ apart + b[:, 1] * drag
+        yield precision * apart[1] ** 2 / 2

@@ -1,6 +1,7 @@
 """The embedded compiler's FMUs as other tools see them."""
 
 import ctypes
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -111,7 +112,12 @@ def test_the_sources_compile_on_their_own(plant_fmu, tmp_path):
     with zipfile.ZipFile(plant_fmu) as archive:
         archive.extractall(tmp_path)
         assert {Path(name).suffix for name in archive.namelist()} == {".xml", ".c", fmpy.sharedLibraryExtension}
-    headers = Path(fmpy.__file__).parent / "c-code"
+    # FMPy's copy of the standard header ignores the prefix, so put the standard's rule back.
+    headers = shutil.copytree(Path(fmpy.__file__).parent / "c-code", tmp_path / "headers")
+    rule = "#define JOIN(a, b) a##b\n#define PASTE(a, b) JOIN(a, b)\n"
+    rule += "#define fmi2FullName(name) PASTE(FMI2_FUNCTION_PREFIX, name)"
+    header = headers / "fmi2Functions.h"
+    header.write_text(header.read_text("utf-8").replace("#define fmi2FullName(name) name", rule), "utf-8")
     flags = ["-std=c99", "-pedantic", "-Wall", "-Werror", "-shared", "-fPIC", "-DLINK_STATICALLY", f"-I{headers}"]
     subprocess.run(["cc", *flags, "sources/fmi2.c", "-o", "own.so", "-lm"], cwd=tmp_path, check=True)
     assert hasattr(ctypes.CDLL(str(tmp_path / "own.so")), "WindFDI_Plants_Benchmark_fmi2DoStep")

@@ -28,7 +28,7 @@ def write_fmu(ode: Ode, identifier: str, folder: Path) -> Path:
     guid = f"{{{uuid.UUID(bytes=hashlib.sha256(content).digest()[:16])}}}"
     sources = {
         "model.c": model_source(ode, identifier, guid).encode(),
-        **{name: Path(__file__).with_name(name).read_bytes() for name in ("fmi2.c", "numerics.c")},
+        **{name: Path(__file__).with_name(name).read_bytes() for name in ("fmi2.c", "numerics.c", "solver.c")},
     }
     for name, data in sources.items():
         (folder / name).write_bytes(data)

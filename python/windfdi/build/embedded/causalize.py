@@ -57,12 +57,20 @@ def causalize(model: FlatModel) -> Ode:
         start=const(0.01),
         bounds={"min": 1e-9},
     )
+    tolerance = Variable(
+        symbol("rk4_tolerance", Level.PARAMETER),
+        "parameter",
+        unit="1",
+        description="Relative error allowed in a step of a stiff model; 0 keeps the steps equal",
+        start=const(1e-5),
+        bounds={"min": 0.0},
+    )
     return Ode(
         model.name,
         model.description,
         [replace(state, start=starts[state.symbol]) for state in states],
         [replace(variable, start=substitute(substitute(variable.start, values), defaults)) for variable in inputs],
-        [*parameters, max_step],
+        [*parameters, tolerance, max_step],
         derivatives,
         computed,
         values,

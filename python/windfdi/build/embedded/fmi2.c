@@ -1,7 +1,7 @@
 /* FMI 2.0 model exchange and co-simulation around a generated model. MIT licence, from windfdi.
  *
  * Value references run through the states, inputs and parameters (all stored in r), then the computed variables.
- * The last parameter is the longest Runge-Kutta step. k keeps what depends on parameters or inputs alone.
+ * The last two parameters are those of the solver. k keeps what depends on parameters or inputs alone.
  * Nothing is global, so instances are independent.
  */
 #include <stdarg.h>
@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "model.c"
+#include "solver.c"
 
 /* The standard asks for prefixed names where sources are linked into a program, and plain ones in a library. */
 #ifdef LINK_STATICALLY
@@ -24,6 +25,7 @@ typedef struct {
     Phase phase;
     int stale; /* a parameter was set after k and the start values were computed */
     double time;
+    double next_step; /* of the error control, or 0 for equal steps */
     double r[N_STORED];
     double k[N_KEPT + 1];
 } State;
@@ -128,6 +130,7 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
     State *s = refreshed(c);
     if (s->phase != INITIALISING) return fail(c, "the instance is not in initialisation mode");
     s->phase = RUNNING;
+    if (((Instance *)c)->type == fmi2CoSimulation) s->next_step = first_step(s->r, s->k, s->time);
     return check(c);
 }
 
@@ -278,31 +281,22 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
     return fmi2OK;
 }
 
-/* Co-simulation: classical Runge-Kutta steps of equal length, with the inputs held. */
-
-static void runge_kutta(State *s, double t, double h) {
-    double k1[N_STATES + 1], k2[N_STATES + 1], k3[N_STATES + 1], k4[N_STATES + 1], y[N_STATES + 1];
-    double *x = s->r;
-    derivatives(s->r, s->k, t, x, k1);
-    for (int i = 0; i < N_STATES; i++) y[i] = x[i] + h / 2 * k1[i];
-    derivatives(s->r, s->k, t + h / 2, y, k2);
-    for (int i = 0; i < N_STATES; i++) y[i] = x[i] + h / 2 * k2[i];
-    derivatives(s->r, s->k, t + h / 2, y, k3);
-    for (int i = 0; i < N_STATES; i++) y[i] = x[i] + h * k3[i];
-    derivatives(s->r, s->k, t + h, y, k4);
-    for (int i = 0; i < N_STATES; i++) x[i] += h / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]);
-}
+/* Co-simulation: classical Runge-Kutta steps, with the inputs held. */
 
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real step, fmi2Boolean no_rollback) {
     State *s = &((Instance *)c)->s;
     if (((Instance *)c)->type != fmi2CoSimulation || s->phase != RUNNING)
         return fail(c, "fmi2DoStep needs an initialised co-simulation instance");
-    const double ratio = step / s->r[N_STORED - 1];
+    const double ratio = step / s->r[MAX_STEP];
     if (!(step > 0 && ratio > 0 && ratio < 1e15)) return fail(c, "the step and rk4_max_step must be positive");
-    const long long count = (long long)(ratio - 1e-6) + 1; /* a rounding error must not add a step */
-    const double h = count == 1 ? step : step / (double)count;
     inputs_changed(s->r, s->k);
-    for (long long i = 0; i < count; i++) runge_kutta(s, t + (double)i * h, h);
+    if (s->next_step > 0) {
+        const int stuck = controlled_steps(s->r, s->k, t, step, &s->next_step);
+        if (stuck >= 0)
+            return fail(c, "%s is not finite, or changes too fast for steps of %g s", STATE_NAMES[stuck], s->next_step);
+    } else {
+        equal_steps(s->r, s->k, t, step, steps_for(ratio));
+    }
     s->time = t + step;
     return check(c);
 }

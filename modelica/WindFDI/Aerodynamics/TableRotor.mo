@@ -11,6 +11,7 @@ model TableRotor "Rigid rotor with a torque coefficient table for each blade, wi
   parameter Real cq[41, 53](each unit = "1") = BenchmarkTable.cq
     "Torque coefficient by tip-speed ratio (0:0.5:20) and pitch (-5:1:35, 40:5:95 deg)";
   Real azimuth(unit = "rad", start = 0, fixed = true) "Angle of blade 1 from straight up";
+  Real v_top(unit = "m/s") = 0 "Downwind speed of the hub, which a model of the tower may give";
   Real v[3](each unit = "m/s") "Equivalent wind on each blade";
   Real lambda[3](each unit = "1") "Tip-speed ratio of each blade";
   Real tau[3](each unit = "N.m") "Torque of each blade";
@@ -24,7 +25,8 @@ equation
   for i in 1:3 loop
     // cos(azimuth + 2*pi/3*(i - 1)), expanded so that the blades share one sine and cosine
     c[i] = cos(azimuth)*cos(2*pi/3*(i - 1)) - sin(azimuth)*sin(2*pi/3*(i - 1));
-    v[i] = noEvent(max(wind + wind_mean*(windShear(c[i], R, H, alpha) + towerShadow(c[i], R, H, alpha, r0, a, k)), v_min));
+    v[i] = noEvent(max(wind - v_top
+      + wind_mean*(windShear(c[i], R, H, alpha) + towerShadow(c[i], R, H, alpha, r0, a, k)), v_min));
     lambda[i] = omega_r*R/v[i];
     tau[i] = rho*pi*R^3/6*v[i]^2*interpolate(cq, 1 + 2*lambda[i], noEvent(min(beta[i] + 6, 0.2*beta[i] + 34)));
   end for;

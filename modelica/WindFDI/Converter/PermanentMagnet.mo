@@ -1,0 +1,51 @@
+within WindFDI.Converter;
+model PermanentMagnet "Permanent-magnet generator in the rotor's dq frame, with an averaged converter and PI current control"
+  // Currents are positive out of the machine, and the transform keeps amplitudes.
+  extends WindFDI.Interfaces.PartialConverter;
+  parameter Real pole_pairs(unit = "1", min = 1) = 3 "Number of pole pairs";
+  parameter Real psi(unit = "Wb", min = 0) = 5 "Flux linkage of the magnets";
+  parameter Real R_s(unit = "Ohm", min = 0) = 0.018 "Stator resistance";
+  parameter Real L_d(unit = "H", min = 0) = 1e-3 "Inductance of the direct axis";
+  parameter Real L_q(unit = "H", min = 0) = 1.2e-3 "Inductance of the quadrature axis";
+  parameter Real u_dc(unit = "V", min = 0) = 6000 "Voltage of the DC link";
+  parameter Real T_c(unit = "s", min = 0) = 1e-3 "Lag of the current controller's output, from sampling and modulation";
+  parameter Real alpha_gc(unit = "1/s", min = 0) = 50 "Bandwidth of the current control";
+  parameter Real eta_c(unit = "1", min = 0, max = 1) = 0.99 "Efficiency of the converter";
+  parameter Real tau_start(unit = "N.m") = 0 "Initial torque";
+  Real i_d(unit = "A", start = 0, fixed = true, nominal = 100) "Direct current";
+  Real i_q(unit = "A", start = tau_start/k_t, fixed = true, nominal = 100) "Quadrature current";
+  Real u_d(unit = "V") "Direct terminal voltage";
+  Real u_q(unit = "V") "Quadrature terminal voltage";
+protected
+  parameter Real k_t(unit = "N.m/A") = 1.5*pole_pairs*psi "Torque for each ampere of quadrature current";
+  Real omega_e(unit = "rad/s") "Electrical speed";
+  Real alpha(unit = "1/s") "Bandwidth that is left";
+  Real i_q_m(unit = "A") "Quadrature current as its sensor reads it";
+  Real error[2](each unit = "A") "Current errors, d and q";
+  Real integral[2](each unit = "V", start = {0, R_s*tau_start/k_t}, each fixed = true, each nominal = 100)
+    "Integral parts of the controller";
+  Real drive[2](each unit = "V", start = {0, R_s*tau_start/k_t}, each fixed = true, each nominal = 100)
+    "The controller's outputs after the lag";
+  Real u_ref[2](each unit = "V") "Voltages asked of the converter";
+  Real reach(unit = "1") "Share of them that the DC link can give";
+equation
+  omega_e = pole_pairs*omega_g;
+  L_d*der(i_d) = omega_e*L_q*i_q - R_s*i_d - u_d;
+  L_q*der(i_q) = omega_e*(psi - L_d*i_d) - R_s*i_q - u_q;
+  tau_g = 1.5*pole_pairs*(psi + (L_q - L_d)*i_d)*i_q;
+  P_g = eta_c*1.5*(u_d*i_d + u_q*i_q);
+
+  // The faults: a current sensor that reads low, and a controller that has lost gain
+  i_q_m = i_q - torque_offset/k_t;
+  alpha = alpha_gc*(1 - converter_slowdown);
+
+  // Each PI cancels its winding's pole. The speed voltages are fed forward, and the integrals unwind at the limit.
+  error = {-i_d, tau_g_ref/k_t - i_q_m};
+  der(integral) = alpha*(R_s*error + (1 - reach)*u_ref);
+  T_c*der(drive) = alpha*{L_d*error[1], L_q*error[2]} + integral - drive;
+  u_ref = {omega_e*L_q*i_q_m, omega_e*(psi - L_d*i_d)} - drive;
+  reach = u_dc/sqrt(noEvent(max(3*(u_ref[1]^2 + u_ref[2]^2), u_dc^2)));
+  u_d = reach*u_ref[1];
+  u_q = reach*u_ref[2];
+  annotation (experiment(StopTime = 1, Interval = 0.01));
+end PermanentMagnet;

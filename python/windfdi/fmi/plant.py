@@ -1,137 +1,192 @@
-"""One running instance of a plant FMU, addressed by port name."""
+"""One running plant, addressed by port name."""
 
-import contextlib
 import ctypes
-import os
+import math
+import re
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from fmpy import fmi2
 from fmpy.fmi1 import FMICallException
 
-from windfdi.errors import InputError, SimulationError, suggest
-from windfdi.fmi.archive import Fmu
-from windfdi.signals import DT, FAULT_INPUTS, unit
+from windfdi.errors import InputError, SimulationError
+from windfdi.fmi.instance import Instance
+from windfdi.fmi.parts import Setting
+from windfdi.fmi.port_map import Value
+from windfdi.fmi.system import Fmu
+from windfdi.signals import DT, FAULT_INPUTS
+
+if TYPE_CHECKING:
+    from windfdi.fmi.master import Master
 
 _POINTER, _STATUS = ctypes.c_void_p, ctypes.c_int
-_EXCHANGE = ctypes.CFUNCTYPE(_STATUS, _POINTER, _POINTER, ctypes.c_size_t, _POINTER)
-_DO_STEP = ctypes.CFUNCTYPE(_STATUS, _POINTER, ctypes.c_double, ctypes.c_double, ctypes.c_int)
-
-_SPELLINGS = {"Nm": "N.m", "N*m": "N.m", "N·m": "N.m", "degree": "deg", "°": "deg", "1/s": "rad/s"}
+EXCHANGE = ctypes.CFUNCTYPE(_STATUS, _POINTER, _POINTER, ctypes.c_size_t, _POINTER)
+DO_STEP = ctypes.CFUNCTYPE(_STATUS, _POINTER, ctypes.c_double, ctypes.c_double, ctypes.c_int)
 
 
 class Plant:
-    """An instance with its parameters set. `initialise` it, then step `slave`, FMPy's handle on it.
+    """Instances with their parameters set. `initialise` them, and then `read` and `step` in turn.
 
-    Every run makes a new instance, since `fmi2Reset` leaks or crashes in FMUs from several tools.
+    One FMI 2 co-simulation FMU in windfdi's units is called directly. Anything else goes through a Master, which has
+    the same three C functions. Every run makes new instances, since `fmi2Reset` leaks or crashes in FMUs from several
+    tools. `refinement` divides every step, to show what the result owes to its length.
     """
 
-    def __init__(self, fmu: Fmu, inputs: Sequence[str], outputs: Sequence[str], parameters: Mapping[str, float]):
+    def __init__(
+        self,
+        fmu: Fmu,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters: Mapping[str, Value],
+        *,
+        refinement: int = 1,
+    ) -> None:
         self.fmu = fmu
-        self.inputs = self._references(inputs, fmu.inputs, "input")
-        self.outputs = self._references(outputs, fmu.outputs, "output")
-        settings = [self._parameter(name, value) for name, value in parameters.items()]
+        self._require(inputs, fmu.inputs, "input")
+        self._require(outputs, fmu.outputs, "output")
+        try:
+            given = [setting for name, value in parameters.items() for setting in fmu.setting(name, value)]
+        except InputError as error:
+            raise InputError(f"{fmu.path.name}: {error}") from None
+        self._settings = list({setting.tap.place: setting for setting in (*fmu.settings, *given)}.values())
+        self._healthy = [
+            Setting(tap, (0 - tap.offset) / tap.scale) for name in FAULT_INPUTS for tap in fmu.ports.get(name, ())
+        ]
+        self._refinement = refinement
         self.log: deque[str] = deque(maxlen=3)
-        """The FMU's latest warnings and errors."""
-        self.slave = self._instantiate()
-        self.slave.setReal(settings, list(parameters.values()))
+        """The latest warnings and errors of the FMUs."""
+        self.instances: list[Instance] = []
+        self.master: Master | None = None
+        try:
+            for part in fmu.parts:
+                self.instances.append(Instance(part, self.log))
+            self._apply(self._settings)
+            self._connect(inputs, outputs)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, FMICallException):
+                raise InputError(f"{fmu.path}: refuses its parameters: {self.explain(str(error))}") from None
+            raise
+
+    @property
+    def slave(self) -> Any:
+        """FMPy's handle on a plant that is called directly. `inputs` and `outputs` are its value references."""
+        return self.instances[0].fmu
 
     def initialise(self, inputs: Sequence[float]) -> None:
-        """Start at time 0 with these inputs, and every other fault input at 0."""
-        unused = [self.fmu.variables[name].valueReference for name in FAULT_INPUTS if name in self.fmu.inputs]
+        """Start with these inputs, and every other fault input at 0."""
         try:
-            self.slave.setupExperiment(startTime=0.0)
-            self.slave.enterInitializationMode()
-            self.slave.setReal(unused, [0.0] * len(unused))  # some FMUs fail if an input is set any earlier
-            self.slave.setReal(self.inputs, inputs)
-            self.slave.exitInitializationMode()
+            for instance in self.instances:
+                instance.enter_initialisation(self.fmu.map.settings.start_time or 0.0)
+            self._apply([*self._healthy, *self.fmu.constants])  # some FMUs fail if an input is set any earlier
+            for _ in self.instances:  # a start value may depend on an input, and so on down the wires
+                self._set(inputs)
+            for instance in self.instances:
+                instance.exit_initialisation()
+            self._confirm_settings()
+            if self.master:
+                self.master.start(self._refinement)
+                if self.fmu.wires:
+                    self._set(inputs)
         except FMICallException as error:
             raise SimulationError(f"{self.fmu.path}: failed to initialise: {self.explain(str(error))}") from None
 
     def read(self) -> list[float]:
         """The outputs. Like `step`, it raises FMPy's FMICallException if the FMU refuses."""
-        return list(self.slave.getReal(self.outputs))
+        if self.master is None:
+            return list(self.slave.getReal(self.outputs))
+        values = (ctypes.c_double * len(self.outputs))()
+        _expect(self._get_real(self._handle, None, len(values), values), "fmi2GetReal")
+        return values[:]
 
     def step(self, time: float, inputs: Sequence[float]) -> None:
-        """Set the inputs, and move one sample on from `time`."""
-        self.slave.setReal(self.inputs, inputs)
-        self.slave.doStep(time, DT)
+        """Set the inputs, and move one sample on from `time`, which counts from 0."""
+        self._set(inputs)
+        if self.master is None:
+            self.slave.doStep(time, DT)
+        else:
+            _expect(self._do_step(self._handle, time, DT, 1), "fmi2DoStep")
 
     def native(self) -> tuple[Any, Any, Any, int, Any, Any]:
         """For Numba: `fmi2SetReal`, `fmi2DoStep`, `fmi2GetReal`, the instance, and the input and output references."""
-        dll = self.slave.dll
-        return (
-            _EXCHANGE(("fmi2SetReal", dll)),
-            _DO_STEP(("fmi2DoStep", dll)),
-            _EXCHANGE(("fmi2GetReal", dll)),
-            self.slave.component,
-            np.array(self.inputs, dtype=np.uint32),
-            np.array(self.outputs, dtype=np.uint32),
-        )
+        references = np.array(self.inputs, dtype=np.uint32), np.array(self.outputs, dtype=np.uint32)
+        return self._set_real, self._do_step, self._get_real, self._handle, *references
 
     def explain(self, failure: str) -> str:
         """A failure, followed by what the FMU logged."""
+        if self.master and (call := self.master.failed_call()):
+            failure = re.sub(r"fmi2(SetReal|DoStep|GetReal)", call, failure)
         return failure.rstrip(".") + (f". The FMU says: {'; '.join(self.log)}" if self.log else "") + "."
 
     def close(self) -> None:
-        """Free the instance."""
-        with contextlib.suppress(FMICallException):  # a failed instance may refuse
-            self.slave.terminate()
-        self.slave.freeInstance()
+        """Free the instances."""
+        if self.master:
+            self.master.close()
+        while self.instances:
+            self.instances.pop().close()
 
-    def _references(self, ports: Sequence[str], available: list[str], causality: str) -> list[int]:
+    def _require(self, ports: Sequence[str], available: list[str], causality: str) -> None:
         if missing := [port for port in ports if port not in available]:
             raise InputError(
                 f"{self.fmu.path}: this run needs the {causality}{'s' * (len(missing) > 1)} {', '.join(missing)}, "
-                f"which the FMU lacks. It has: {', '.join(available[:30]) or 'none'}."
+                f"which the FMU lacks. It has: {', '.join(available[:30]) or 'none'}. "
+                "`windfdi fmu check` drafts a port map."
             )
-        variables = [self.fmu.variables[port] for port in ports]
-        for variable in variables:
-            found = variable.unit or getattr(variable.declaredType, "unit", None)
-            if found and unit(variable.name) not in ("1", _SPELLINGS.get(found, found)):
-                raise InputError(
-                    f"{self.fmu.path}: {variable.name} is in {found}, but must be in {unit(variable.name)}."
-                )
-        return [variable.valueReference for variable in variables]
+        for port in ports:
+            if port in self.fmu.mismatches:
+                raise InputError(f"{self.fmu.path}: {self.fmu.mismatches[port]}")
 
-    def _parameter(self, name: str, value: float) -> int:
-        variable = self.fmu.variables.get(name)
-        place = f"{self.fmu.path.name}: parameter '{name}'"
-        if variable is None:
-            raise InputError(f"{place} does not exist. {suggest(name, self.fmu.parameters)}")
-        if variable.causality != "parameter":  # setting it would be accepted, and do nothing
-            raise InputError(f"{place} cannot be set: its causality is {variable.causality}.")
-        low, high = float(variable.min or "-inf"), float(variable.max or "inf")
-        if not low <= value <= high:
-            raise InputError(f"{place} must be from {low:g} to {high:g}, not {value:g}.")
-        return int(variable.valueReference)
+    def _connect(self, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+        fmu, first, settings = self.fmu, self.instances[0], self.fmu.map.settings
+        taps = [fmu.taps(name) for name in (*inputs, *outputs)]
+        direct = (
+            (len(fmu.parts), first.version, first.solver, settings.substeps * self._refinement)
+            == (1, 2, "co-simulation", 1)
+            and not (settings.start_time or fmu.wires)
+            and all(len(t) == 1 and (t[0].variable.type, t[0].scale, t[0].offset) == ("Real", 1, 0) for t in taps)
+        )
+        self._handle: int
+        if direct:
+            functions = [first.address(name) for name in ("SetReal", "DoStep", "GetReal")]
+            self._handle, references = first.fmu.component, [tap.variable.reference for (tap,) in taps]
+        else:
+            from windfdi.fmi.master import Master  # importing it compiles the stepper
 
-    def _instantiate(self) -> Any:
-        description, log = self.fmu.description, self.log
+            self.master = Master(fmu, self.instances, inputs, outputs)
+            functions = list(self.master.functions)
+            self._handle, references = self.master.address, [0] * len(taps)
+        self._set_real, self._do_step, self._get_real = (
+            EXCHANGE(functions[0]),
+            DO_STEP(functions[1]),
+            EXCHANGE(functions[2]),
+        )
+        self.inputs, self.outputs = references[: len(inputs)], references[len(inputs) :]
 
-        def logger(environment: object, instance: bytes, status: int, category: bytes, message: bytes | None) -> None:
-            if status > fmi2.fmi2OK and message:
-                log.append(message.decode(errors="replace").strip().rstrip("."))
+    def _set(self, inputs: Sequence[float]) -> None:
+        if self.master is None:
+            self.slave.setReal(self.inputs, inputs)
+        else:
+            values = (ctypes.c_double * len(self.inputs))(*inputs)
+            _expect(self._set_real(self._handle, None, len(values), values), "fmi2SetReal")
 
-        callbacks = fmi2.fmi2CallbackFunctions()
-        callbacks.logger = self._logger = fmi2.fmi2CallbackLoggerTYPE(logger)
-        callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
-        callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
-        with contextlib.suppress(OSError):  # FMPy ships this message formatter for the common platforms only
-            from fmpy.logging import addLoggerProxy
+    def _apply(self, settings: Sequence[Setting]) -> None:
+        for i, instance in enumerate(self.instances):
+            own = [setting for setting in settings if setting.tap.part == i]
+            instance.set([setting.tap.variable for setting in own], [setting.value for setting in own])
 
-            addLoggerProxy(ctypes.byref(callbacks))
+    def _confirm_settings(self) -> None:
+        """Some FMUs take a parameter's value, and then replace it with one that they calculate."""
+        for i, instance in enumerate(self.instances):
+            own = [(tap, float(value)) for tap, value in self._settings if tap.part == i and not isinstance(value, str)]
+            for (tap, value), found in zip(own, instance.get([tap.variable for tap, _ in own]), strict=True):
+                if not math.isclose(found, value, rel_tol=1e-6):
+                    raise InputError(
+                        f"{self.fmu.path.name}: parameter '{self.fmu.name(tap)}' cannot be set: "
+                        f"the FMU took {value:g}, but initialised with {found:g}."
+                    )
 
-        try:
-            with contextlib.chdir(os.getcwd()):  # FMPy leaves the folder changed when a library fails to load
-                slave = fmi2.FMU2Slave(
-                    guid=description.guid,
-                    unzipDirectory=self.fmu.folder,
-                    modelIdentifier=description.coSimulation.modelIdentifier,
-                )
-            slave.instantiate(callbacks=callbacks)
-        except Exception as error:  # FMPy raises plain Exception
-            raise InputError(f"{self.fmu.path}: does not load: {self.explain(str(error))}") from None
-        return slave
+
+def _expect(status: int, function: str) -> None:
+    if status > 1:  # a warning lets the run go on
+        raise FMICallException(function, status)

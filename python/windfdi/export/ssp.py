@@ -1,0 +1,191 @@
+"""A plant, and any FMUs around it, as an SSP 1.0 archive."""
+
+import re
+import xml.etree.ElementTree as ET
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from windfdi._version import __version__
+from windfdi.errors import InputError
+from windfdi.fmi.archive import Variable, open_archive
+from windfdi.fmi.parts import Part, Tap
+from windfdi.fmi.port_map import INPUT_PORTS, Value
+from windfdi.fmi.system import Fmu
+from windfdi.fmi.units import in_base_units
+from windfdi.io.atomic import atomic_path
+from windfdi.signals import MEASURED, unit
+
+DEFAULT_PORTS = "wired"
+_NAMESPACES = {
+    f"xmlns:{prefix}": f"http://ssp-standard.org/SSP1/SystemStructure{name}"
+    for prefix, name in {"ssd": "Description", "ssc": "Common", "ssv": "ParameterValues"}.items()
+}
+
+
+class _End(NamedTuple):
+    """A connector. `scale` × its value + `offset` is the signal that it gives or takes."""
+
+    element: str
+    """Empty for the system itself."""
+    name: str
+    kind: str
+    type: str
+    unit: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def export_ssp(
+    out: str | Path,
+    fmu: str | Path | None = None,
+    ports: str | Path | None = None,
+    *,
+    add: Sequence[str | Path] = (),
+    compiler: str = "auto",
+) -> Path:
+    """Write a plant as a system whose connectors are windfdi's ports. By default it is the wired benchmark.
+
+    Args:
+        add: further FMUs, such as an exported controller or detector. Their inputs and outputs are joined to the plant
+            and to each other by name, and a measurement reads the true signal.
+    """
+    out = Path(out)
+    if out.suffix != ".ssp":
+        raise InputError(f"{out}: the output must be a file name that ends in .ssp.")
+    plant = Fmu(fmu, DEFAULT_PORTS if fmu is None and ports is None else ports, compiler=compiler)
+    if plant.mismatches:
+        raise InputError(f"{plant.path}: {next(iter(plant.mismatches.values()))}")
+    parts = [part._replace(name=part.name or "plant") for part in plant.parts]
+    for path in map(Path, add):
+        archive = open_archive(path)
+        name = _unused(re.sub(r"\W", "_", path.stem, flags=re.ASCII), [part.name for part in parts])
+        parts.append(Part(name, archive, "co-simulation" if "co-simulation" in archive.interfaces else "auto"))
+    files: dict[str, str] = {}
+    for part in parts:
+        stem = re.sub(r"\W", "_", part.archive.path.stem, flags=re.ASCII)
+        files.setdefault(part.archive.sha256, _unused(stem, list(files.values())))
+    sources = {part.name: f"resources/{files[part.archive.sha256]}.fmu" for part in parts}
+
+    entries = {"SystemStructure.ssd": _description(out.stem, plant, parts, sources)}
+    entries |= {sources[part.name]: part.archive.path.read_bytes() for part in parts}
+    with atomic_path(out) as partial, zipfile.ZipFile(partial, "w") as archive_file:
+        for name, data in entries.items():
+            entry = zipfile.ZipInfo(name)  # with a fixed date, so that the same system gives the same bytes
+            entry.external_attr = 0o100644 << 16
+            archive_file.writestr(entry, data, zipfile.ZIP_DEFLATED)
+    return out
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    """A name that differs from the others even where case is ignored."""
+    return _unused(f"{name}_", taken) if name.lower() in map(str.lower, taken) else name
+
+
+def _type(variable: Variable) -> str:
+    return "Real" if variable.real else variable.type if variable.type in ("Boolean", "String") else "Integer"
+
+
+def _end(parts: Sequence[Part], tap: Tap) -> _End:
+    part, variable = parts[tap.part], tap.variable
+    if variable.size > 1 or variable.causality not in ("input", "output", "parameter"):
+        what = "an element of an FMI 3 array" if variable.size > 1 else f"a {variable.causality} variable"
+        raise InputError(f"{part.archive.path}: {variable.name} is {what}, for which SSP 1.0 has no connector.")
+    return _End(part.name, variable.name, variable.causality, _type(variable), variable.unit, tap.scale, tap.offset)
+
+
+def _connections(plant: Fmu, parts: Sequence[Part]) -> list[tuple[_End, _End]]:
+    sources = {port: _end(parts, taps[0]) for port, taps in plant.ports.items() if port not in INPUT_PORTS}
+    sinks = [(port, _end(parts, tap)) for port, taps in plant.ports.items() if port in INPUT_PORTS for tap in taps]
+    shown = [(port, unit(port), end) for port, end in sources.items()]
+    for i, part in enumerate(parts[len(plant.parts) :], len(plant.parts)):
+        variables = part.archive.variables
+        sinks += [(name, _end(parts, Tap(i, variables[name]))) for name in part.archive.named("input")]
+        for name in part.archive.named("output"):
+            end = _end(parts, Tap(i, variables[name]))
+            if name in INPUT_PORTS and name in sources:
+                raise InputError(f"{part.archive.path}: gives {name}, which {sources[name].element} gives already.")
+            sources.setdefault(name, end)
+            shown.append((f"{part.name}_{name}", end.unit, end))
+
+    connections = [(_end(parts, wire.source), _end(parts, wire.target)) for wire in plant.wires]
+    for name, sink in sinks:
+        signal = name if name in sources else MEASURED.get(name, name)
+        outer = _End("", signal, "input", sink.type, unit(signal) if signal in INPUT_PORTS else sink.unit)
+        connections.append((sources.setdefault(signal, outer), sink))
+    connections += [(end, _End("", name, "output", end.type, its_unit)) for name, its_unit, end in shown]
+    for start, end in connections:
+        if start.type != end.type or (start.type != "Real" and _transformation(start, end) != (1, 0)):
+            raise InputError(f"SSP cannot convert the {start.type} {start.name} into the {end.type} {end.name}.")
+    return connections
+
+
+def _transformation(start: _End, end: _End) -> tuple[float, float]:
+    return start.scale / end.scale, (start.offset - end.offset) / end.scale
+
+
+def _description(name: str, plant: Fmu, parts: Sequence[Part], sources: dict[str, str]) -> bytes:
+    connections = _connections(plant, parts)
+    ends = {(end.element, end.name): end for connection in connections for end in connection}
+    descriptions = [part.archive.description for part in parts]
+    units = {end.unit: base for end in ends.values() if end.unit and (base := in_base_units(end.unit, *descriptions))}
+
+    def add_connectors(parent: ET.Element, element: str) -> None:
+        if own := sorted((end for end in ends.values() if end.element == element), key=lambda end: end.kind):
+            connectors = ET.SubElement(parent, "ssd:Connectors")
+            for end in own:
+                connector = ET.SubElement(connectors, "ssd:Connector", name=end.name, kind=end.kind)
+                ET.SubElement(
+                    connector, f"ssc:{end.type}", {"unit": end.unit} if end.unit in units and end.type == "Real" else {}
+                )
+
+    root = ET.Element("ssd:SystemStructureDescription", _NAMESPACES, version="1.0", name=name)
+    root.set("generationTool", f"windfdi {__version__}")
+    system = ET.SubElement(root, "ssd:System", name="turbine")
+    add_connectors(system, "")
+    elements = ET.SubElement(system, "ssd:Elements")
+    for i, part in enumerate(parts):
+        component = ET.SubElement(elements, "ssd:Component", name=part.name, source=sources[part.name])
+        component.set("type", "application/x-fmu-sharedlibrary")
+        component.set("implementation", "CoSimulation" if part.solver == "co-simulation" else "ModelExchange")
+        add_connectors(component, part.name)
+        if values := [(tap.variable, value) for tap, value in (*plant.settings, *plant.constants) if tap.part == i]:
+            _bind(component, part, values)
+
+    if connections:
+        listed = ET.SubElement(system, "ssd:Connections")
+        for start, end in connections:
+            names = {"startElement": start.element, "startConnector": start.name}
+            names |= {"endElement": end.element, "endConnector": end.name}
+            connection = ET.SubElement(listed, "ssd:Connection", {key: text for key, text in names.items() if text})
+            factor, offset = _transformation(start, end)
+            added = {start.element, end.element} & {part.name for part in parts[len(plant.parts) :]}
+            if (factor, offset) != (1, 0) or (start.unit != end.unit and not added):  # the map has converted the unit
+                connection.set("suppressUnitConversion", "true")
+            if (factor, offset) != (1, 0):
+                ET.SubElement(connection, "ssc:LinearTransformation", factor=repr(factor), offset=repr(offset + 0.0))
+    if units:
+        definitions = ET.SubElement(root, "ssd:Units")
+        for unit_name, (scale, exponents) in sorted(units.items()):
+            definition = ET.SubElement(definitions, "ssc:Unit", name=unit_name)
+            ET.SubElement(definition, "ssc:BaseUnit", {k: str(v) for k, v in exponents.items()}, factor=repr(scale))
+    start_time = plant.map.settings.start_time or 0.0
+    ET.SubElement(root, "ssd:DefaultExperiment", startTime=repr(start_time), stopTime=repr(start_time + 10))
+    ET.indent(root)
+    return bytes(ET.tostring(root, encoding="UTF-8", xml_declaration=True))
+
+
+def _bind(component: ET.Element, part: Part, values: Sequence[tuple[Variable, Value]]) -> None:
+    parent = component
+    for tag in ("ParameterBindings", "ParameterBinding", "ParameterValues"):
+        parent = ET.SubElement(parent, f"ssd:{tag}")
+    parameters = ET.SubElement(
+        ET.SubElement(parent, "ssv:ParameterSet", version="1.0", name=part.name), "ssv:Parameters"
+    )
+    for variable, value in values:
+        if variable.size > 1:
+            raise InputError(f"{part.archive.path}: SSP 1.0 cannot set {variable.name}, an element of an FMI 3 array.")
+        kind = _type(variable)
+        text = str(bool(value)).lower() if kind == "Boolean" else str(int(value) if kind == "Integer" else value)
+        ET.SubElement(ET.SubElement(parameters, "ssv:Parameter", name=variable.name), f"ssv:{kind}", value=text)

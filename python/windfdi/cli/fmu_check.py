@@ -1,0 +1,55 @@
+"""`windfdi fmu check`."""
+
+import os
+import shutil
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfdi.cli.options import Compiler
+from windfdi.errors import InputError
+
+_COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+
+
+def fmu_check(
+    fmu: Annotated[Path | None, typer.Argument(help="An FMU. Leave it out if the port map names its own.")] = None,
+    ports: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for the plant.")] = None,
+    draft: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="Write a drafted port map here.")] = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Test that this parameter has an effect. Repeat for more.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Finish the long run, however slow the FMU is.")] = False,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds without progress that count as a hang.")] = 60,
+    compiler: Compiler = "auto",
+) -> None:
+    """Say whether an FMU will serve as the plant, and why not. This runs the FMU's code."""
+    from windfdi.fmi import draft as drafting
+    from windfdi.fmi.archive import open_archive
+    from windfdi.fmi.check import check
+    from windfdi.io.atomic import write_text
+
+    if draft is not None:
+        if fmu is None or draft.exists():
+            raise InputError(f"{draft}: exists, and is kept. Name a new file." if fmu else "--draft needs an FMU.")
+        write_text(draft, drafting.draft(open_archive(fmu), Path(os.path.relpath(fmu, draft.parent)).as_posix()))
+
+    failed = set()
+    width = max(60, shutil.get_terminal_size((10_000, 0)).columns) - 20
+    for level, topic, text in check(
+        fmu, ports, compiler=compiler, parameters=parameter or (), timeout=timeout, full=full
+    ):
+        lines = textwrap.wrap("".join(c if c.isprintable() else " " for c in text), width, break_on_hyphens=False)
+        typer.echo(f"{typer.style(f'{level:8}', fg=_COLOURS[level])}{topic:12}" + f"\n{'':20}".join(lines))
+        if level == "failed":
+            failed.add(topic)
+
+    typer.echo("\nIt will not serve as the plant as it stands." if failed else "\nIt will serve as the plant.")
+    if draft is not None:
+        typer.echo(f"Drafted {draft}. Review it, then: windfdi fmu check --ports {draft}")
+    elif fmu is not None and ports is None and failed & {"ports", "units"}:
+        text = drafting.draft(open_archive(fmu), fmu.as_posix())
+        typer.echo(f"A port map may help. --draft MAP.toml writes this one:\n\n{text}", nl=False)
+    raise typer.Exit(1 if failed else 0)

@@ -6,9 +6,18 @@ from typing import Annotated
 import typer
 
 
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `windfdi run` wrote.")]) -> None:
-    """Print a saved run's score, and write its HTML report."""
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `windfdi run` or `campaign` wrote.")],
+) -> None:
+    """Print the score of a saved run or campaign, and write its HTML report."""
+    from windfdi import campaign
+    from windfdi.campaign.store import PLAN
     from windfdi.result import REPORT, load
 
-    result = load(folder)
-    typer.echo(f"{result}\n\nWrote {result.report(folder / REPORT)}")
+    if (folder / PLAN).is_file():
+        study = campaign.load(folder)
+        study.save()
+        typer.echo(f"{study}\n\nWrote {folder / REPORT}")
+    else:
+        result = load(folder)
+        typer.echo(f"{result}\n\nWrote {result.report(folder / REPORT)}")

@@ -1,0 +1,117 @@
+"""Inside a worker process: jobs come in as lines of JSON, and signs of life and outcomes go out."""
+
+import errno
+import faulthandler
+import json
+import os
+import queue
+import shutil
+import sys
+import threading
+import time
+from typing import Any, NoReturn
+
+from numba.core import event
+
+from windfdi.campaign.outcome import Job
+from windfdi.campaign.trial import run_job
+from windfdi.cosim.monitor import DetectorFailure
+from windfdi.detectors.registry import describe_failure
+from windfdi.errors import InputError, WindFDIError
+
+MAX_RUNS = 250
+MAX_GROWTH = 100e6
+"""A worker retires after that many runs, or once its memory has grown by this many bytes since its first."""
+MAX_IDLE = 120
+"""Seconds without a job after which it ends, so that a client that was killed leaves none on a cluster."""
+
+
+class _Watch(event.Listener):  # type: ignore[misc]
+    """The way out. Numba's compiler takes as long as it takes, and is not the run's cost."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._out = os.fdopen(descriptor, "w", encoding="utf-8")
+        self._due = self._compiling = self._since = 0.0
+        self._depth = 0
+        self.interval = 1.0
+
+    def send(self, **message: Any) -> None:
+        print(json.dumps(message), file=self._out, flush=True)
+        self._due = 0.0
+
+    def seconds(self) -> float:
+        return time.process_time() - self._compiling
+
+    def beat(self, *_: float) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self.send(running=True)
+            self._due = now + self.interval
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._since = time.process_time()
+            self.send(running=False)
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._compiling += time.process_time() - self._since
+            self.beat()
+
+
+def serve(descriptor: int, scratch: str) -> NoReturn:
+    """Answer on `descriptor` until standard input ends. That also ends a run that hangs."""
+    faulthandler.enable(all_threads=False)
+    watch = _Watch(descriptor)
+    event.register("numba:compiler_lock", watch)
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+    source = os.fdopen(os.dup(0), encoding="utf-8")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a detector that asks for input must not take a job
+
+    def leave() -> NoReturn:
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+    def listen() -> None:
+        for line in source:
+            lines.put(line)
+        leave()
+
+    threading.Thread(target=listen, daemon=True).start()
+    runs, first_peak = 0, 0.0
+    try:
+        while True:
+            job = Job.model_validate_json(lines.get(timeout=MAX_IDLE))
+            watch.interval = min(job.timeout / 10, 1.0)
+            answer, sound = _answer(job, watch)
+            runs += not job.check
+            first_peak = _peak() if runs <= 1 else first_peak
+            watch.send(**answer, retire=not sound or runs >= MAX_RUNS or _peak() > first_peak + MAX_GROWTH)
+    except (queue.Empty, BrokenPipeError):
+        leave()
+
+
+def _answer(job: Job, watch: _Watch) -> tuple[dict[str, Any], bool]:
+    """The message, and whether this process can be trusted with another run."""
+    try:
+        return {"outcome": run_job(job, watch).model_dump()}, True
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return {"disk": [error.errno, error.strerror, error.filename]}, False
+        if isinstance(error, InputError) and job.check:
+            return {"refused": str(error)}, False
+        cause = str(error) if isinstance(error, WindFDIError) else describe_failure(error)
+        return {"outcome": job.outcome(error=cause).model_dump()}, isinstance(error, DetectorFailure)
+
+
+def _peak() -> float:
+    """The most memory that this process has held, in bytes; 0 where that is not known."""
+    if sys.platform == "win32":
+        return 0.0
+    if sys.platform == "linux":  # getrusage would count the parent's peak too
+        with open("/proc/self/status", encoding="ascii", errors="replace") as status:
+            return next((1024.0 * int(line.split()[1]) for line in status if line.startswith("VmHWM")), 0.0)
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

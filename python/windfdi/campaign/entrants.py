@@ -1,0 +1,172 @@
+"""The detectors of a campaign, as descriptions from which any process can make a new one."""
+
+import ast
+import importlib
+import inspect
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from windfdi.campaign.sweep import DETECTOR, Value, resolve
+from windfdi.detectors.registry import SHIPPED, Detectors, find_class, instantiate, split_options
+from windfdi.errors import InputError, suggest
+from windfdi.turbine import Turbine
+
+
+class Entrant(BaseModel):
+    """One detector with one set of options."""
+
+    name: str
+    family: str
+    """Its name without the swept options."""
+    source: str
+    """A shipped name, the name of a class in `file`, or `package.module:Class`."""
+    file: str | None = None
+    options: dict[str, str] = Field(default_factory=dict)
+    """Python literals, since JSON would turn a tuple into a list."""
+    paths: dict[str, str] = Field(default_factory=dict)
+    """The options that name a file."""
+    settings: dict[str, Value] = Field(default_factory=dict)
+    """The swept options, by the sweep's key."""
+
+    def load(self) -> Any:
+        """The class. A user's file is run anew, so that no run sees what another left in it."""
+        module, _, name = self.source.rpartition(":")
+        if not module:
+            return find_class(f"{self.file}:{name}" if self.file else name)
+        try:
+            return getattr(importlib.import_module(module), name)
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"detector {self.source}: cannot be imported: {error}.") from None
+
+    def make(self, turbine: Turbine) -> Any:
+        """A new detector."""
+        options = {key: ast.literal_eval(text) for key, text in self.options.items()}
+        return instantiate(self.load(), turbine, "detector", options | self.paths)
+
+    def files(self) -> list[Path]:
+        """Its file, the neighbours that this imports, and the files that its options name."""
+        found = [Path(self.file)] if self.file else []
+        for file in found:  # it grows
+            found += [other for other in dict.fromkeys(_imports(file, found[0].parent)) if other not in found]
+        return [*found, *map(Path, self.paths.values())]
+
+    def with_options(self, options: Mapping[str, Any]) -> "Entrant":
+        """A copy with these options too."""
+        paths = {key: str(Path(value).resolve()) for key, value in options.items() if _is_file(value)}
+        literals = self.options | {key: _source(value) for key, value in options.items()}
+        paths |= {key: path for key, path in self.paths.items() if key not in options}
+        literals = {key: text for key, text in literals.items() if key not in paths}
+        return self.model_copy(update={"options": literals, "paths": paths})
+
+
+def enter(detectors: Detectors, sweeps: Mapping[str, list[Value]], turbine: Turbine) -> list[Entrant]:
+    """An entrant for each detector and each combination of its swept options. They are named as `run` names them."""
+    items: list[tuple[Any, Any]]
+    if isinstance(detectors, Mapping):
+        items = list(detectors.items())
+    else:
+        given = detectors if isinstance(detectors, Iterable) and not isinstance(detectors, str) else [detectors]
+        items = [(None, part) for item in given for part in (SHIPPED if item == "all" else [item])]
+    named: dict[str, Entrant] = {}
+    for name, item in items:
+        if name is None and isinstance(item, str) and item in SHIPPED and named.get(item) == _describe(item, item):
+            continue
+        if name is None:
+            entrant = _describe("", item)
+            swept = any(key.startswith(DETECTOR) for key in sweeps)  # the sweep may bring an option that it needs
+            found = entrant.load() if swept else entrant.make(turbine)
+            own = getattr(found, "name", None)
+            name = own if isinstance(own, str) else entrant.source.rpartition(":")[2]
+            name = item if name in named and isinstance(item, str) and "(" in item else name
+        if name in named:
+            raise InputError(f"two detectors are called '{name}'. Give one another `name` attribute.")
+        named[str(name)] = _describe(str(name), item)
+    if not named:
+        raise InputError("a campaign needs at least one detector.")
+
+    swept_by_name: dict[str, dict[str, list[Value]]] = {name: {} for name in named}
+    for key, values in sweeps.items():
+        if key.startswith(DETECTOR):
+            name = key.removeprefix(DETECTOR).rpartition(".")[0]
+            if name not in named:
+                raise InputError(
+                    f"sweep {key}: the campaign has no detector '{name}'. The key is detector.NAME.OPTION. "
+                    + suggest(name, named)
+                )
+            swept_by_name[name][key] = values
+    return [variant for name, entrant in named.items() for variant in _variants(entrant, swept_by_name[name])]
+
+
+def _variants(entrant: Entrant, sweeps: Mapping[str, list[Value]]) -> Iterator[Entrant]:
+    def usual(option: str) -> Any:
+        if option in entrant.options:
+            return ast.literal_eval(entrant.options[option])
+        return getattr(inspect.signature(entrant.load()).parameters.get(option), "default", None)
+
+    options = [key.rpartition(".")[2] for key in sweeps]
+    for values in itertools.product(*sweeps.values()):
+        chosen = dict(zip(options, values, strict=True))
+        variant = entrant.with_options({key: resolve(key, v, lambda: usual(key)) for key, v in chosen.items()})  # noqa: B023
+        if chosen:
+            variant.name += f"({', '.join(f'{key}={value}' for key, value in chosen.items())})"
+            variant.settings = dict(zip(sweeps, values, strict=True))
+        yield variant
+
+
+def _describe(name: str, item: Any) -> Entrant:
+    if isinstance(item, str):
+        source, options = split_options(item)
+        file, _, class_name = source.rpartition(":")
+        if source in SHIPPED:
+            return Entrant(name=name, family=name, source=source).with_options(options)
+        if not file.endswith(".py") or not Path(file).is_file():
+            find_class(source)  # says what is wrong
+        return Entrant(name=name, family=name, source=class_name, file=str(Path(file).resolve())).with_options(options)
+    if not isinstance(item, type):
+        raise InputError(
+            f"a campaign makes a new detector for each run, so it cannot take the object {item!r}. "
+            "Give its class, or 'file.py:Class(option=value)'."
+        )
+    try:
+        path = Path(inspect.getfile(item)).resolve()
+    except (TypeError, OSError):
+        path = Path()
+    if not path.is_file() or item.__qualname__ != item.__name__:
+        raise InputError(
+            f"detector {item.__name__}: workers load it from its file, so define it at the top level of a .py file."
+        )
+    if path.with_name("__init__.py").is_file() and item.__module__ != "__main__":
+        return Entrant(name=name, family=name, source=f"{item.__module__}:{item.__name__}")
+    return Entrant(name=name, family=name, source=item.__name__, file=str(path))
+
+
+def _source(value: Any) -> str:
+    return ast.unparse(ast.Constant(value)) if isinstance(value, float) else repr(value)  # infinity as 1e309
+
+
+def _is_file(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and Path(value).is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def _imports(file: Path, folder: Path) -> Iterator[Path]:
+    """The modules and packages in `folder` that a file imports."""
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):  # loading it reports that, if it is ever loaded
+        return
+    for node in ast.walk(tree):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+        for name in names:
+            top = folder / name.partition(".")[0]
+            if top.with_suffix(".py").is_file():
+                yield top.with_suffix(".py")
+            elif top.name != "windfdi":
+                yield from sorted(top.rglob("*.py"))

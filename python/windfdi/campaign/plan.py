@@ -1,0 +1,240 @@
+"""What a campaign consists of: campaign.json. It also decides whether two campaigns are the same."""
+
+import functools
+import hashlib
+import itertools
+import json
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from windfdi.build import build_cached
+from windfdi.build.target import Target
+from windfdi.campaign.entrants import Entrant, enter
+from windfdi.campaign.sweep import DETECTOR, Sweeps, Value, place, read_sweeps, vary
+from windfdi.cosim.record import versions
+from windfdi.cosim.setup import data_sheet, plant_fmu, plant_value
+from windfdi.detectors.registry import Detectors
+from windfdi.errors import InputError, suggest
+from windfdi.fmi import port_map_files
+from windfdi.paths import LIBRARY
+from windfdi.scenario import Scenario, load_scenario
+from windfdi.turbine import TURBINES
+
+FORMAT = 1
+TEST_SETS = tuple(f"benchmark-{number}" for number in range(1, 8))
+
+Scenarios = Scenario | str | Path | Iterable[Scenario | str | Path]
+
+
+class Case(BaseModel):
+    """A scenario with one combination of the swept values. It runs once for each seed."""
+
+    scenario: dict[str, Any]
+    """The scenario's keys. Its `plant` and `ports` are those that run, and every path is absolute."""
+    settings: dict[str, Value]
+    tool: str
+    """What made the FMU."""
+
+    @property
+    def name(self) -> str:
+        """The scenario's name."""
+        return str(self.scenario["name"])
+
+
+class Plan(BaseModel):
+    """Every run of a campaign."""
+
+    format: int = FORMAT
+    runs: int
+    first_seed: int
+    vary_wind: bool
+    probe: bool
+    accommodate: bool
+    compiler: str
+    sweeps: dict[str, list[Value]]
+    detectors: list[Entrant]
+    cases: list[Case]
+    files: dict[str, str]
+    """The SHA-256 of each of the user's files that the runs read, by path."""
+    code: str
+    """A hash of the parts of windfdi that decide the results."""
+    versions: dict[str, str]
+    id: str = ""
+    """A hash of `identity`, which each saved run repeats."""
+
+    @property
+    def seeds(self) -> range:
+        """The noise seeds."""
+        return range(self.first_seed, self.first_seed + self.runs)
+
+    def scenario(self, case: int, seed: int) -> dict[str, Any]:
+        """The keys of one run's scenario."""
+        data = self.cases[case].scenario
+        if self.vary_wind:
+            return data | {"wind": data["wind"] | {"seed": data["wind"].get("seed", 0) + seed}}
+        return data
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides a run's result, under the words for it. A file counts by its content, not by its place."""
+        folders = {str(Path(path).parent): "" for path in self.files}
+        return {
+            "other sweeps": list(self.sweeps.items()),
+            "other detectors or options": swap_paths([d.model_dump() for d in self.detectors], folders | self.files),
+            "other scenarios or plants": swap_paths([c.model_dump() for c in self.cases], folders | self.files),
+            "other contents of its files": sorted(self.files.values()),
+            "another first seed": self.first_seed,
+            "another --vary-wind": self.vary_wind,
+            "another --probe": self.probe,
+            "another --accommodate": self.accommodate,
+            "another version of windfdi": self.code,
+        }
+
+    def changed_files(self) -> Iterator[str]:
+        """The files that are no longer what they were."""
+        return (path for path, digest in self.files.items() if not Path(path).is_file() or sha256(path) != digest)
+
+
+def swap_paths(data: Any, new: Mapping[str, str]) -> Any:
+    """JSON data with some paths replaced, also in `path:Class`."""
+    if isinstance(data, dict):
+        return {key: swap_paths(value, new) for key, value in data.items()}
+    if isinstance(data, list):
+        return [swap_paths(value, new) for value in data]
+    if isinstance(data, str):
+        path, _, name = data.rpartition(":")
+        return f"{new[path]}:{name}" if path in new else new.get(data, data)
+    return data
+
+
+def sha256(path: str | Path) -> str:
+    """The hash of a file."""
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+@functools.cache
+def code_hash() -> str:
+    """Tells two copies of windfdi apart if they could give other results, even under one version number."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    aside = ("cli", "report", "export", "testing", "training", "recording", "campaign", "_data")
+    files = [file for file in package.rglob("*") if file.relative_to(package).parts[0] not in aside]
+    for file in sorted([*files, package / "campaign/trial.py", *LIBRARY.rglob("*")], key=lambda f: f.parts[-2:]):
+        if file.suffix in (".py", ".c", ".json", ".mo"):
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:20]
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """A count, checked."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) < 2**62:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)
+
+
+def make_plan(
+    scenarios: Scenarios,
+    detectors: Detectors,
+    sweep: Sweeps,
+    fmu: str | Path | None,
+    ports: str | Path | None,
+    include: Sequence[str | Path],
+    *,
+    compiler: str,
+    **options: Any,
+) -> Plan:
+    """Check what the user asks for, and build the plants. No FMU's code runs here. `options` are Plan's own."""
+    given = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios)
+    loaded = [item if isinstance(item, Scenario) else load_scenario(item) for item in given or TEST_SETS]
+    names = [scenario.name for scenario in loaded]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two scenarios are called '{twice[0]}'. Give each its own `name`.")
+    sweeps = read_sweeps(sweep)
+    if "name" in sweeps:
+        raise InputError("sweep name: a scenario's name changes nothing in its runs.")
+    entrants = enter(detectors, sweeps, data_sheet(loaded[0]))
+    if options["accommodate"] and entrants[0].settings:
+        raise InputError(
+            f"{entrants[0].family} drives the accommodation, so one run cannot hold several of it. "
+            "Run a campaign for each value of its option."
+        )
+
+    files = [file for entrant in entrants for file in entrant.files()]
+    for path in (Path(item).resolve() for item in include):
+        inside = (file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
+        files += inside if path.is_dir() else [path]
+    plant_sweeps = {key: values for key, values in sweeps.items() if not key.startswith(DETECTOR)}
+    if fmu is not None:
+        loaded = [scenario.replace(plant=str(_fmu_file(fmu)), ports=None) for scenario in loaded]
+    if ports is not None:
+        loaded = [scenario.replace(ports=str(ports)) for scenario in loaded]
+
+    cases, tools = [], {}
+    for values in itertools.product(*plant_sweeps.values()):
+        settings = dict(zip(plant_sweeps, values, strict=True))
+        for base in loaded:
+            scenario = vary(base, settings, functools.partial(_parameter, base, compiler)) if settings else base
+            data = scenario.to_dict()
+            files += _pin(data, scenario)
+            if (plant := (data.get("plant"), data.get("ports"))) not in tools:
+                tools[plant] = plant_fmu(scenario, None, None, compiler).tool
+            cases.append(Case(scenario=data, settings=settings, tool=tools[plant]))
+    plan = Plan(
+        compiler=compiler,
+        sweeps=sweeps,
+        detectors=entrants,
+        cases=cases,
+        files={str(path): sha256(path) for path in dict.fromkeys(files)},
+        code=code_hash(),
+        versions=versions(),
+        **options,
+    )
+    plan.id = hashlib.sha256(json.dumps(list(plan.identity().values()), sort_keys=True).encode()).hexdigest()[:20]
+    return plan
+
+
+def built(model: str, compiler: str) -> str:
+    """The FMU file for a `plant`."""
+    return model if model.endswith(".fmu") else str(build_cached(model, compiler=compiler))
+
+
+def _fmu_file(fmu: str | Path) -> Path:
+    if Path(fmu).suffix != ".fmu":
+        raise InputError(f"{fmu}: the plant must be a file whose name ends in .fmu.")
+    return Path(fmu).resolve()
+
+
+def _parameter(scenario: Scenario, compiler: str, name: str) -> float | None:
+    fmu = plant_fmu(scenario, None, None, compiler)
+    if name not in fmu.variables:
+        raise InputError(f"the plant has no parameter '{name}'. {suggest(name, fmu.parameters)}")
+    return plant_value(fmu, {}, name, 0.0)
+
+
+def _pin(data: dict[str, Any], scenario: Scenario) -> list[Path]:
+    """Name the plant, make every path absolute, and return the user's files behind them."""
+    files = []
+    for key, path in scenario.files().items():
+        if key not in ("plant", "ports"):
+            table, last = place(data, key)
+            files.append(path.resolve())
+            table[last] = str(files[-1])
+    if scenario.ports is not None:
+        named = [path.resolve() for path in port_map_files(scenario.ports)]
+        data["ports"] = str(named[0])
+        files += named
+    if scenario.plant is not None or scenario.ports is None:
+        model = data["plant"] = scenario.plant or TURBINES[scenario.turbine].plant
+        if model.endswith(".fmu"):
+            files.append(Path(model).resolve())
+            data["plant"] = str(files[-1])
+        elif (target := Target.parse(model)).root != LIBRARY:
+            files += [file for file in target.files() if not file.is_relative_to(LIBRARY)]
+            data["plant"] = f"{target.root}:{target.name}"
+    return files

@@ -1,0 +1,72 @@
+"""runs.parquet: a row for each run, detector and fault."""
+
+import itertools
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from windfdi.campaign.outcome import Outcome
+from windfdi.campaign.plan import FORMAT, Plan
+from windfdi.io.atomic import atomic_path
+
+_TEXT, _WHOLE, _REAL, _TRUTH = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+_COLUMNS = {
+    "scenario": _TEXT,
+    "seed": _WHOLE,
+    **dict.fromkeys(("status", "detector", "fault", "target", "kind"), _TEXT),
+    "reached": _TRUTH,
+    **dict.fromkeys(("detect_s", "isolate_s", "limit_s"), _REAL),
+    "in_time": _TRUTH,
+    "blamed": _TEXT,
+    **dict.fromkeys(("flagged_share", "release_s"), _REAL),
+    **dict.fromkeys(("fault_false_alarms", "false_alarms"), _WHOLE),
+    "longest_false_alarm_s": _REAL,
+    **dict.fromkeys(("samples", "wind_seed"), _WHOLE),
+    **dict.fromkeys(("value", "start_s", "wind", "omega_g", "P_g", "beta"), _REAL),
+    "error": _TEXT,
+}
+_ACCOMMODATED = {"energy_J": _REAL, "within_limits": _TRUTH, "shutdowns": _WHOLE}
+_GROUP_SIZE = 2000
+
+
+def write_rows(path: Path, plan: Plan, outcomes: Iterable[Outcome]) -> None:
+    """Write the file, a few rows at a time. It has no timings, so equal campaigns give equal bytes."""
+    swept = {
+        f"sweep.{key}": _REAL if all(type(value) in (int, float) for value in values) else _TEXT
+        for key, values in plan.sweeps.items()
+    }
+    columns = _COLUMNS | (_ACCOMMODATED if plan.accommodate else {}) | swept
+    schema = pa.schema(columns, metadata={"windfdi": json.dumps({"format": FORMAT, "campaign": plan.id})})
+
+    def settings(values: dict[str, Any]) -> dict[str, Any]:
+        return {f"sweep.{key}": (float if swept[f"sweep.{key}"] == _REAL else str)(v) for key, v in values.items()}
+
+    def rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
+        case, scenario = plan.cases[outcome.case], plan.scenario(outcome.case, outcome.seed)
+        run = {
+            "scenario": case.name,
+            "seed": outcome.seed,
+            "status": "failed" if outcome.error else "complete",
+            "samples": outcome.samples or None,
+            "wind_seed": scenario["wind"].get("seed"),
+            "error": outcome.error,
+            **(vars(outcome.accommodated) if outcome.accommodated else {}),
+        }
+        for entrant in plan.detectors:
+            found = outcome.detectors.get(entrant.name)
+            row = run | settings(case.settings | entrant.settings) | (vars(found) if found else {})
+            row["detector"] = entrant.name
+            if not scenario["fault"]:
+                yield row  # for its false alarms
+            for i, fault in enumerate(scenario["fault"]):
+                figures = vars(found.faults[i]) | vars(outcome.points[i]) if found else {}
+                yield row | fault | figures | {"fault": fault["id"], "start_s": fault["start"]}
+
+    waiting = itertools.chain.from_iterable(map(rows, outcomes))
+    with atomic_path(path) as partial, pq.ParquetWriter(partial, schema) as file:
+        while group := list(itertools.islice(waiting, _GROUP_SIZE)):
+            file.write_table(pa.Table.from_pylist(group, schema))

@@ -1,0 +1,103 @@
+"""A campaign's folder: its plan, and a file for each finished run."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import pydantic
+
+from windfdi.campaign.outcome import Outcome
+from windfdi.campaign.plan import FORMAT, Plan
+from windfdi.errors import InputError
+from windfdi.io.atomic import write_text
+from windfdi.io.text import read_text
+from windfdi.result import REPORT, SIGNALS
+
+PLAN, RUNS, ROWS, SUMMARY, TIMING, TABLES = (
+    "campaign.json",
+    "runs",
+    "runs.parquet",
+    "summary.json",
+    "timing.json",
+    "tables",
+)
+
+
+def read_plan(folder: Path) -> Plan:
+    """The plan of the campaign in a folder."""
+    path = folder / PLAN
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Give a folder that `windfdi campaign` wrote.")
+    text = read_text(path, max_bytes=1_000_000_000)
+    try:
+        stored = json.loads(text)
+        if (number := stored["format"]) <= FORMAT:
+            return Plan.model_validate(stored)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: is damaged, or was not written by `windfdi campaign`.") from None
+    raise InputError(f"{path}: has format {number}, but this windfdi reads up to {FORMAT}. Upgrade it.")
+
+
+class Store:
+    """The runs of one plan."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder = folder
+        self.plan = plan
+
+    def check(self) -> None:
+        """Refuse a folder that holds anything but this campaign, this campaign with fewer seeds, or no result."""
+        folder, plan = self.folder, self.plan
+        if blocking := [path for path in (folder, *folder.parents) if path.is_file()]:
+            raise InputError(f"{folder}: cannot hold the results: {blocking[0]} is a file.")
+        if not (folder / PLAN).exists():
+            ours = (RUNS, ROWS, SUMMARY, TIMING, TABLES, REPORT, SIGNALS)
+            if found := [name for name in ours if (folder / name).exists()]:
+                raise InputError(f"{folder}: holds {found[0]}, but no campaign. Give another --out.")
+            return
+        stored = read_plan(folder)
+        if stored.id == plan.id and stored.runs <= plan.runs:
+            return
+        if all(outcome.error for outcome in Store(folder, stored).outcomes()) and (folder / RUNS).is_dir():
+            return
+        if stored.id == plan.id:
+            raise InputError(
+                f"{folder}: holds this campaign with {stored.runs} runs. Ask for no fewer, or give another --out."
+            )
+        theirs = stored.identity()
+        how = next((words for words, value in plan.identity().items() if value != theirs[words]), "other settings")
+        if edited := [path for path, digest in plan.files.items() if stored.files.get(path, digest) != digest]:
+            how = f"another content of {edited[0]}"
+        raise InputError(f"{folder}: holds a different campaign, with {how}. Give another --out, or delete the folder.")
+
+    def start(self) -> None:
+        """Write the plan, and remove the reports, which are about to be out of date."""
+        write_text(self.folder / PLAN, self.plan.model_dump_json(indent=1) + "\n")
+        (self.folder / RUNS).mkdir(exist_ok=True)
+        for name in (ROWS, SUMMARY, TIMING, REPORT):
+            (self.folder / name).unlink(missing_ok=True)
+
+    def save(self, outcome: Outcome) -> None:
+        """Keep a run. Once this returns, it is on the disk."""
+        write_text(self._path(outcome.case, outcome.seed), outcome.model_dump_json() + "\n")
+
+    def read(self, case: int, seed: int) -> Outcome | None:
+        """A run; None if it is missing, damaged or another campaign's, so that it is run again."""
+        try:
+            outcome = Outcome.model_validate_json(self._path(case, seed).read_bytes())
+        except (FileNotFoundError, pydantic.ValidationError):
+            return None
+        return outcome if (outcome.campaign, outcome.case, outcome.seed) == (self.plan.id, case, seed) else None
+
+    def is_complete(self, case: int, seed: int) -> bool:
+        """Whether a run is saved, and did not fail."""
+        outcome = self.read(case, seed)
+        return outcome is not None and outcome.error is None
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """The saved runs, by case and seed."""
+        for case in range(len(self.plan.cases)):
+            yield from filter(None, (self.read(case, seed) for seed in self.plan.seeds))
+
+    def _path(self, case: int, seed: int) -> Path:
+        return self.folder / RUNS / f"case{case}-seed{seed}.json"

@@ -1,0 +1,214 @@
+"""summary.json: the runs added up for each detector and fault. docs/campaigns.md defines each figure."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from windfdi.campaign import estimates
+from windfdi.campaign.outcome import DetectorOutcome, FaultOutcome, OperatingPoint, Outcome
+from windfdi.campaign.plan import FORMAT, Plan
+from windfdi.campaign.sweep import fault_names, label
+from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
+from windfdi.signals import RATE
+
+MAX_FAILURES = 50
+"""How many failed runs the summary lists. runs.parquet has them all."""
+RELIABLE = 0.95
+"""A fault is detectable if it is detected in at least this share of the runs."""
+
+Json = dict[str, Any]
+
+
+class _FaultSums:
+    """One detector on one fault, over every scenario that has it."""
+
+    def __init__(self, fault: Json) -> None:
+        self.fault = fault
+        self.limit_s: float | None = None
+        self.not_reached = self.in_time = 0
+        self.detect: Counter[float] = Counter()
+        self.isolate: Counter[float] = Counter()
+        self.false_alarms: Counter[int] = Counter()
+        self.blamed: Counter[str] = Counter()
+        self.runs: Counter[str] = Counter()
+        self.missed: Counter[str] = Counter()
+        self.misses: Counter[tuple[str, float, float, float]] = Counter()
+
+    def add(self, scenario: str, found: FaultOutcome, point: OperatingPoint) -> None:
+        self.limit_s = found.limit_s
+        self.false_alarms[found.fault_false_alarms] += 1
+        if not found.reached:
+            self.not_reached += 1
+            return
+        self.runs[scenario] += 1
+        self.in_time += bool(found.in_time)
+        self.blamed[found.blamed or "none"] += 1
+        if found.isolate_s is not None:
+            self.isolate[found.isolate_s] += 1
+        if found.detect_s is not None:
+            self.detect[found.detect_s] += 1
+        else:
+            self.missed[scenario] += 1
+            self.misses[scenario, round(point.wind, 1), round(point.P_g, -5), round(point.beta)] += 1
+
+    def figures(self) -> Json:
+        runs, missed = self.runs.total(), estimates.share(self.missed.total(), self.runs.total())
+        by_scenario = {name: estimates.tidy(self.missed[name] / count) for name, count in self.runs.items()}
+        if missed:
+            missed |= {"min": min(by_scenario.values()), "max": max(by_scenario.values()), "by_scenario": by_scenario}
+        verdict = "missed" if self.missed else "late" if self.in_time < runs else "pass" if runs else None
+        return {key: self.fault.get(key) for key in ("id", "target", "kind", "value")} | {
+            "runs": runs,
+            "not_reached": self.not_reached,
+            "limit_s": self.limit_s,
+            "verdict": verdict,
+            "detect_s": estimates.delays(self.detect),
+            "isolate_s": estimates.delays(self.isolate),
+            "missed": missed,
+            "isolated": estimates.share(self.isolate.total(), runs),
+            "in_time": estimates.share(self.in_time, runs),
+            "false_alarms": estimates.events(self.false_alarms),
+            "blamed": dict(sorted(self.blamed.items())),
+            "misses": [
+                {"scenario": scenario, "wind": wind, "P_g": power, "beta": pitch, "count": count}
+                for (scenario, wind, power, pitch), count in sorted(self.misses.items())
+            ],
+        }
+
+
+class _DetectorSums:
+    """One detector at one combination of the scenario's sweeps."""
+
+    def __init__(self) -> None:
+        self.faults: dict[tuple[str, str, str], _FaultSums] = {}
+        self.false_alarms: Counter[int] = Counter()
+        self.samples, self.longest = 0, 0.0
+
+    def fault(self, fault: Json) -> _FaultSums:
+        key = (fault["id"], fault["target"], fault["kind"])
+        return self.faults.get(key) or self.faults.setdefault(key, _FaultSums(fault))
+
+    def add(self, scenario: Json, outcome: Outcome, found: DetectorOutcome) -> None:
+        self.false_alarms[found.false_alarms] += 1
+        self.samples += outcome.samples
+        self.longest = max(self.longest, found.longest_false_alarm_s)
+        for fault, figures, point in zip(scenario["fault"], found.faults, outcome.points, strict=True):
+            self.fault(fault).add(scenario["name"], figures, point)
+
+    def figures(self) -> Json:
+        faults, runs = self.faults.values(), self.false_alarms.total()
+        chances = sum(fault.runs.total() for fault in faults)
+        delays = sum((fault.detect for fault in faults), Counter[float]())
+        in_time = sum(fault.in_time for fault in faults)
+        rate = estimates.events(self.false_alarms, SAMPLES_BETWEEN_FALSE_ALARMS * runs / max(self.samples, 1))
+        return {
+            "runs": runs,
+            "detected": estimates.share(delays.total(), chances),
+            "isolated": estimates.share(sum(fault.isolate.total() for fault in faults), chances),
+            "in_time": estimates.share(in_time, chances),
+            "detect_s": estimates.delays(delays),
+            "false_alarms": estimates.events(self.false_alarms),
+            "false_alarm_rate": rate and {"mean": rate["mean"], "ci": rate["ci"]},
+            "longest_false_alarm_s": self.longest if runs else None,
+            "requirements": {
+                "all_detected": delays.total() == chances if chances else None,
+                "all_in_time": in_time == chances if chances else None,
+                "false_alarm_rate": rate and rate["total"] * SAMPLES_BETWEEN_FALSE_ALARMS < self.samples,
+                "false_alarm_length": self.longest <= LONGEST_FALSE_ALARM / RATE if runs else None,
+            },
+            "faults": [fault.figures() for fault in faults],
+        }
+
+
+def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
+    """The contents of summary.json and timing.json. The first has no timings, so equal campaigns give equal ones."""
+    settings = {label(case.settings): case.settings for case in plan.cases}
+    sums = {(point, entrant.name): _DetectorSums() for point in settings for entrant in plan.detectors}
+    for case in plan.cases:
+        for entrant in plan.detectors:
+            for fault in case.scenario["fault"]:
+                sums[label(case.settings), entrant.name].fault(fault)
+    costs: defaultdict[str | None, Counter[float]] = defaultdict(Counter)
+    failures: list[Json] = []
+    complete = failed = steps = 0
+    seconds = 0.0
+    for outcome in outcomes:
+        case = plan.cases[outcome.case]
+        if outcome.error:
+            failed += 1
+            if len(failures) < MAX_FAILURES:
+                failures.append(
+                    {"scenario": case.name, "settings": case.settings, "seed": outcome.seed, "error": outcome.error}
+                )
+            continue
+        complete, steps, seconds = complete + 1, steps + outcome.samples - 1, seconds + outcome.seconds
+        spent: dict[str | None, float] = {n: d.seconds for n, d in outcome.detectors.items() if d.seconds is not None}
+        spent[None] = outcome.seconds - sum(spent.values())
+        for key, value in spent.items():
+            costs[key][float(f"{value / outcome.samples * 1e6:.3g}")] += 1
+        for name, found in outcome.detectors.items():
+            sums[label(case.settings), name].add(case.scenario, outcome, found)
+
+    results = []
+    for point, values in settings.items():
+        rows: list[Json] = [
+            {"detector": entrant.name, "settings": values, "options": entrant.settings}
+            | sums[point, entrant.name].figures()
+            for entrant in plan.detectors
+        ]
+        merits = list(map(_merit, rows))
+        ranked = [{"rank": 1 + sum(m < own for m in merits)} | row for own, row in zip(merits, rows, strict=True)]
+        results += sorted(ranked, key=lambda row: row["rank"])
+    planned = len(plan.cases) * plan.runs
+    summary = {
+        "format": FORMAT,
+        "campaign": plan.id,
+        "scenarios": list(dict.fromkeys(case.name for case in plan.cases)),
+        "detectors": [entrant.name for entrant in plan.detectors],
+        "sweeps": plan.sweeps,
+        "runs": {"planned": planned, "complete": complete, "failed": failed, "pending": planned - complete - failed},
+        "steps": steps,
+        "failures": failures,
+        "results": results,
+        "smallest_detectable": list(_smallest(plan, results)),
+    }
+    medians = {name: estimates.quantile(sample, 0.5) for name, sample in costs.items()}
+    loop = medians.pop(None, None)
+    return summary, {"format": FORMAT, "processor_s": round(seconds, 3), "loop_us": loop, "detector_us": medians}
+
+
+def _merit(row: Json) -> tuple[float, ...]:
+    """Lower is better. A detector that flags all the time finds everything, so the false-alarm rate comes first."""
+    found = [-(row[key] or {}).get("share", 0) for key in ("detected", "isolated", "in_time")]
+    rest = [(row[key] or {}).get("mean", 0) for key in ("detect_s", "false_alarm_rate")]
+    return (not row["requirements"]["false_alarm_rate"], *found, *rest)
+
+
+def _smallest(plan: Plan, results: list[Json]) -> Iterator[Json]:
+    """For each sweep of a fault's value: the smallest fault that is detectable, as every larger one is."""
+    for key in plan.sweeps:
+        if not (key.startswith("fault.") and key.endswith(".value")):
+            continue
+        series: dict[tuple[str, ...], list[tuple[Json, Json]]] = {}
+        for row in results:
+            others = label({name: value for name, value in row["settings"].items() if name != key})
+            for fault in row["faults"]:
+                swept = key.removeprefix("fault.").removesuffix(".value") in fault_names(fault["id"], fault["target"])
+                # A sensor that is stuck at a smaller reading has no smaller fault.
+                if swept and fault["runs"] and fault["kind"] not in ("stuck", "dropout"):
+                    series.setdefault((others, row["detector"], fault["id"], fault["target"]), []).append((row, fault))
+        for points in series.values():
+            healthy = 1 if points[0][1]["kind"] in ("gain", "efficiency") else 0
+            sizes = [estimates.tidy(abs(fault["value"] - healthy)) for _, fault in points]
+            unsure = [s for s, (_, f) in zip(sizes, points, strict=True) if f["missed"]["share"] > 1 - RELIABLE + 1e-9]
+            good = [i for i, size in enumerate(sizes) if size > max(unsure, default=-1)]
+            row, fault = points[min(good, key=sizes.__getitem__, default=0)]
+            yield {
+                "detector": row["detector"],
+                "settings": {name: value for name, value in row["settings"].items() if name != key},
+                **{name: fault[name] for name in ("id", "target", "kind")},
+                "value": fault["value"] if good else None,
+                "detect_s": fault["detect_s"]["mean"] if good else None,
+                "smallest_tried": not unsure,
+                "false_alarm_rate_met": row["requirements"]["false_alarm_rate"],
+            }

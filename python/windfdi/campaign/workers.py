@@ -1,0 +1,209 @@
+"""Worker processes, seen from outside. Native code runs only in them, so a crash or a hang costs one run."""
+
+import contextlib
+import itertools
+import json
+import os
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any
+
+from windfdi.campaign.outcome import Job, Outcome
+from windfdi.errors import InputError, SimulationError
+
+IN_WORKER = "WINDFDI_WORKER"
+"""An environment variable that is set in a worker."""
+PATIENCE = 600.0
+"""The least time, s, that a worker gets to start, to make its detectors and to compile."""
+
+_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+# Whatever an FMU or a detector prints goes to the log, and not among the answers.
+_START = "import os, sys; out = os.dup(1); os.dup2(2, 1); import windfdi.campaign.child as c; c.serve(out, sys.argv[1])"
+
+
+class _Died(Exception):
+    """The process ended in the middle of a job."""
+
+
+class _Process:
+    """One worker. Its temporary files are in a folder of its own, so none outlives it."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.used = False
+        self._scratch = Path(tempfile.mkdtemp(prefix="windfdi-worker-"))
+        environment = os.environ | dict.fromkeys((*_THREADS, IN_WORKER), "1") | {"TMPDIR": str(self._scratch)}
+        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        self._log = (self._scratch / "log").open("a+b", buffering=0)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, str(self._scratch)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            cwd=folder,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is for the campaign, and must not look like a crash
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as lines:
+            for line in lines:
+                self._lines.put(line)
+        self._lines.put(b"")
+
+    def ask(self, job: Job) -> dict[str, Any]:
+        """The answer to a job. Raises _Died, or TimeoutError if the run makes no progress."""
+        assert self._process.stdin
+        self._log.truncate(0)
+        with contextlib.suppress(OSError):  # if it is dead, the end of its output says so
+            self._process.stdin.write(job.model_dump_json().encode() + b"\n")
+            self._process.stdin.flush()
+        message = {"running": False}
+        while "running" in message:
+            limit = job.timeout if message["running"] else max(job.timeout, PATIENCE)
+            try:
+                line = self._lines.get(timeout=min(limit, threading.TIMEOUT_MAX))
+            except queue.Empty:
+                raise TimeoutError(f"the run hung: it made no progress for {limit:g} s.") from None
+            if not line.endswith(b"\n"):
+                raise _Died(self._last_words())
+            message = json.loads(line)
+        self.used = self.used or not job.check
+        return message
+
+    def _last_words(self) -> str:
+        status = self._process.wait()
+        names = {-int(number): number.name for number in signal.Signals}
+        how = f"was ended by {names[status]}" if status in names else f"ended with the exit status {status}"
+        self._log.seek(max(self._log.seek(0, os.SEEK_END) - 20_000, 0))
+        printed, _, trace = self._log.read().decode(errors="replace").partition("Fatal Python error")
+        said = printed.strip().splitlines()[-1:]
+        frames = [line.strip().removeprefix("File ") for line in trace.splitlines() if line.startswith("  File ")]
+        own = [frame for frame in frames if "site-packages" not in frame and sys.base_prefix not in frame]
+        if not own:
+            place = ""
+        elif str(Path(__file__).parents[1]) not in own[0]:
+            place = f" at {own[0]}"
+        else:
+            place = " in a detector" if any("monitor.py" in frame for frame in own) else " in the FMU"
+        return f"the run crashed{place}: its process {how}." + "".join(f" Last output: {text:.200}" for text in said)
+
+    def kill(self) -> None:
+        """End it, with any program that its FMU started. Any thread may call this."""
+        if sys.platform != "win32" and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+
+    def close(self) -> None:
+        """End it and clear up."""
+        assert self._process.stdin
+        self.kill()
+        self._process.wait()
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        self._log.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+class Pool:
+    """As many workers as there are threads that call `run`. `folder` is their working directory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._idle: list[_Process] = []
+        self._busy: set[_Process] = set()
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def run(self, job: Job) -> Outcome:
+        """Do a job. A crash or a hang is an outcome with an error."""
+        process = self._take(fresh=False)
+        while True:
+            retire = True
+            try:
+                answer = process.ask(job)
+                retire = answer["retire"]
+                break
+            except (_Died, TimeoutError) as error:
+                if isinstance(error, TimeoutError) or not process.used:
+                    answer = {"outcome": job.outcome(error=str(error))}
+                    break
+            finally:
+                self._give_back(process, retire)
+            process = self._take(fresh=True)  # an earlier run may have damaged the process, so this one gets its own
+        if self._closed:
+            raise SimulationError("the worker was stopped.")
+        if "refused" in answer:
+            raise InputError(answer["refused"])
+        if "disk" in answer:
+            raise OSError(*answer["disk"])
+        return Outcome.model_validate(answer["outcome"])
+
+    def close(self) -> None:
+        """End every worker, whatever it is doing."""
+        with self._lock:
+            self._closed = True
+            for process in self._busy:
+                process.kill()
+            while self._idle:
+                self._idle.pop().close()
+
+    def _take(self, *, fresh: bool) -> _Process:
+        with self._lock:
+            if self._closed:
+                raise SimulationError("the worker was stopped.")
+            process = self._idle.pop() if self._idle and not fresh else _Process(self._folder)
+            self._busy.add(process)
+            return process
+
+    def _give_back(self, process: _Process, retire: bool) -> None:
+        with self._lock:
+            self._busy.remove(process)
+            if retire or self._closed:
+                process.close()
+            else:
+                self._idle.append(process)
+
+
+class Local:
+    """Runs jobs on this machine."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._pool = Pool()
+        self._threads = ThreadPoolExecutor(workers)
+
+    def outcomes(self, jobs: Iterable[Job]) -> Iterator[Outcome]:
+        """The outcomes as they come. Only a few jobs are in hand at a time, so memory is flat."""
+        waiting = iter(jobs)
+        pending: set[Future[Outcome]] = set()
+        while True:
+            for job in itertools.islice(waiting, 2 * self._workers - len(pending)):
+                pending.add(self._threads.submit(self._pool.run, job))
+            if not pending:
+                return
+            done, pending = wait(pending, timeout=1, return_when=FIRST_COMPLETED)  # Windows cannot interrupt a wait
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield future.result()
+
+    def close(self) -> None:
+        """Stop the workers."""
+        self._pool.close()
+        self._threads.shutdown(cancel_futures=True)
+
+
+def cores() -> int:
+    """The number of processor cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

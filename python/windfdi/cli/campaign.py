@@ -1,0 +1,77 @@
+"""`windfdi campaign`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windfdi.cli.options import Compiler
+
+
+def campaign(
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(help="TOML files or shipped names. Default: the seven test sets.")
+    ] = None,
+    runs: Annotated[int, typer.Option(help="Noise seeds for each scenario and each combination of the sweeps.")] = 100,
+    detector: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: udc.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="Such as fault.8.value=10:100:4, parameters.rotor.rho=90%,110% or detector.udc.cutoff=4,8. "
+            "Repeat it for a grid.",
+        ),
+    ] = None,
+    first_seed: Annotated[int, typer.Option(help="The first noise seed.")] = 0,
+    vary_wind: Annotated[bool, typer.Option("--vary-wind", help="Give each seed its own turbulence.")] = False,
+    fmu: Annotated[Path | None, typer.Option(help="A plant FMU to use instead of the scenarios'.")] = None,
+    ports: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for that plant.")] = None,
+    compiler: Compiler = "auto",
+    accommodate: Annotated[bool, typer.Option("--accommodate", help="The first detector acts on the control.")] = False,
+    probe: Annotated[bool, typer.Option("--probe", help="Add the probing signal to the commands.")] = False,
+    workers: Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    include: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="A file or folder that a detector reads, for Dask.")
+    ] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds without progress after which a run has hung.")] = 120,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the page, report.html.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The same command resumes in it.")] = Path(
+        "results", "campaign"
+    ),
+) -> None:
+    """Run scenarios with many seeds, and rank the detectors. By default, the benchmark's whole protocol."""
+    from rich.console import Console
+
+    from windfdi.campaign import run
+    from windfdi.campaign.terminal import progress_bar
+    from windfdi.detectors.registry import DEFAULT_DETECTOR
+    from windfdi.result import REPORT
+
+    with progress_bar() as progress:
+        result = run(
+            scenarios or (),
+            out=out,
+            runs=runs,
+            detectors=detector or DEFAULT_DETECTOR,
+            sweep=sweep or (),
+            first_seed=first_seed,
+            vary_wind=vary_wind,
+            fmu=fmu,
+            ports=ports,
+            compiler=compiler,
+            accommodate=accommodate,
+            probe=probe,
+            workers=workers,
+            scheduler=scheduler,
+            include=include or (),
+            timeout=timeout,
+            report=not no_report,
+            progress=progress,
+        )
+    Console().print(result)
+    typer.echo(f"Results: {out}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
+    if result.failed:
+        raise typer.Exit(1)

@@ -7,7 +7,10 @@ from windfdi.build import build_cached
 from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
 from windfdi.fmi import Fmu, open_fmu
+from windfdi.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS, RotorTable
 from windfdi.scenario import Scenario
+from windfdi.scenario.rotor import rotor_data
+from windfdi.scenario.schema import Rotor, Sensors
 from windfdi.scenario.wind import wind_profile
 from windfdi.turbine import NOISE, TURBINES, Turbine
 
@@ -23,25 +26,47 @@ def plant_fmu(scenario: Scenario, fmu: str | Path | None, ports: str | Path | No
 
 
 def data_sheet(scenario: Scenario) -> Turbine:
-    """The nominal turbine with the sensors that are fitted. A scenario's plant parameters stay unknown to it.
+    """The nominal turbine with the sensors that are fitted. A scenario's plant parameters stay unknown to it."""
+    return fitted(TURBINES[scenario.turbine], scenario.sensors, scenario.rotor)
+
+
+def fitted(turbine: Turbine, sensors: Sensors, rotor: Rotor | None) -> Turbine:
+    """A data sheet with these sensors and this rotor table.
 
     A noise-free sensor keeps its default rating, since thresholds of zero would trip on rounding errors.
     """
+    data = rotor_data(rotor) if rotor and rotor.detectors == "file" else None
     return replace(
-        TURBINES[scenario.turbine],
-        noise={name: std or NOISE["variance"][name] for name, std in scenario.sensors.std.items()},
+        turbine,
+        noise={name: std or NOISE["variance"][name] for name, std in sensors.std.items()},
+        cq=data.table if data else turbine.cq,
     )
 
 
 def starting_point(scenario: Scenario, fmu: Fmu, turbine: Turbine) -> tuple[Trim, dict[str, float]]:
     """The operating point that the commands start from, and every plant parameter to set."""
+    table = _rotor_parameters(scenario.rotor, fmu, turbine)
     if scenario.initial != "trim":
-        return Trim(0.0, 0.0, 0.0), dict(scenario.parameters)
+        return Trim(0.0, 0.0, 0.0), table | scenario.parameters
+    if table:
+        turbine = replace(turbine, cq=RotorTable(list(table.values())))
     point = trim(turbine, wind_profile(scenario.wind, scenario.duration).first_mean)
     start = start_parameters(turbine, point)
     if missing := [name for name in start if name not in fmu.variables]:
         raise InputError(f'{fmu.path}: initial = "trim" needs the parameter {missing[0]}, which the FMU lacks.')
-    return point, start | scenario.parameters
+    return point, table | start | scenario.parameters
+
+
+def _rotor_parameters(rotor: Rotor | None, fmu: Fmu, turbine: Turbine) -> dict[str, float]:
+    """The plant's table, row by row; empty where it keeps its own."""
+    if rotor is None or (rotor.file is None and rotor.scale == 1):
+        return {}
+    names = [f"rotor.cq[{i + 1},{j + 1}]" for i in range(len(TIP_SPEED_RATIOS)) for j in range(len(PITCH_ANGLES))]
+    if missing := next((name for name in names if name not in fmu.variables), None):
+        raise InputError(f"{fmu.path}: [rotor] needs the parameter {missing}, which the FMU lacks.")
+    data = rotor_data(rotor)
+    values = dict(zip(names, (data.table if data else turbine.cq).values.ravel().tolist(), strict=True))
+    return {name: rotor.scale * (x if data else plant_value(fmu, {}, name, x)) for name, x in values.items()}
 
 
 def plant_value(fmu: Fmu, parameters: dict[str, float], name: str, nominal: float) -> float:

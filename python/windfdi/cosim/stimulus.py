@@ -6,11 +6,14 @@ from windfdi.cosim.block import Block
 from windfdi.noise import NoiseStream
 from windfdi.scenario import Scenario
 from windfdi.scenario.faults import distort, envelope, plant_input
+from windfdi.scenario.rotor import RangeWatch, rotor_data
 from windfdi.scenario.wind import WindSource
-from windfdi.signals import COMMANDS, MEASUREMENTS, RATE, WIND_INPUTS, WIND_M
+from windfdi.signals import COMMANDS, MEASUREMENTS, OUTPUTS, RATE, WIND_INPUTS, WIND_M
 
 WIND = len(COMMANDS)
 """The column of the wind among a block's inputs."""
+_STRIDE = 10
+"""Samples between looks at whether the run is inside the rotor table."""
 
 
 def input_names(scenario: Scenario) -> list[str]:
@@ -30,6 +33,13 @@ class Stimulus:
         """Warnings for the user. `inspect` may add to them until the run ends."""
         self.data_hashes = {"wind.file": digest} if (digest := self._wind.profile.sha256) else {}
         """The SHA-256 of each data file, by its key in the scenario."""
+        self._radius = radius
+        self._range: RangeWatch | None = None
+        if rotor := rotor_data(scenario.rotor):
+            self.notes += rotor.notes
+            self.data_hashes["rotor.file"] = rotor.sha256
+            self._range = RangeWatch(rotor)
+        self._fixed_notes = len(self.notes)
         self._std = list(scenario.sensors.std.values())
         self._streams = [NoiseStream(seed, name) for name in MEASUREMENTS]
         self._distorted = False
@@ -62,3 +72,12 @@ class Stimulus:
                 value = fault.value or 0.0
                 size = self._efficiency - value if fault.kind == "efficiency" else value
                 block.inputs[part, self._inputs.index(port)] += strength * size
+
+    def inspect(self, block: Block, rows: int) -> None:
+        """Note whether the first `rows` samples of a finished block left the table of a rotor file."""
+        if self._range:
+            part = slice(0, rows, _STRIDE)
+            speed, wind = block.outputs[part, OUTPUTS.index("omega_r")], block.inputs[part, WIND]
+            tsr = speed * self._radius / np.maximum(wind, 0.01)
+            if note := self._range.add(block.time[part], tsr, block.outputs[part, :3]):
+                self.notes[self._fixed_notes :] = [note]

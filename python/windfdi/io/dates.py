@@ -82,7 +82,8 @@ def _zone(text: str) -> int:
 def _each(texts: Any, convert: Callable[[str], float | None]) -> NDArray[np.float64]:
     """`convert` of every text, called once for each different one; NaN for None."""
     coded = pc.dictionary_encode(pc.fill_null(texts, ""))
-    return np.array([convert(text) for text in coded.dictionary.to_pylist()], dtype=float)[coded.indices.to_numpy()]
+    values = np.array([convert(text) for text in coded.dictionary.to_pylist()], dtype=float)
+    return np.asarray(values[coded.indices.to_numpy()])
 
 
 class DateReader:

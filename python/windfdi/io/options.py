@@ -84,3 +84,11 @@ class WindFileOptions(SeriesOptions):
     start: Moment | None = None
     max_gap: Annotated[StrictFloat, Field(ge=0)] | None = None
     extend: Literal["hold", "repeat"] | None = None
+
+
+class RotorFileOptions(TableOptions):
+    """What a rotor table holds, where the file does not say."""
+
+    quantity: Literal["cq", "cp"] | None = None
+    rows: Literal["tsr", "pitch"] | None = None
+    pitch_unit: Literal["deg", "rad"] | None = None

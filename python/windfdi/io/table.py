@@ -190,13 +190,13 @@ def _plain_type(cells: Any) -> Any:
     return cells
 
 
-def check_file(path: Path) -> bytes:
+def check_file(path: Path, max_bytes: float = MAX_BYTES) -> bytes:
     """The first bytes of a file that can be read and is within the limit."""
     if not path.is_file():
         nearby = [file.name for file in path.parent.glob(f"*{path.suffix}")] if path.suffix.isascii() else []
         cause = "is not a file." if path.exists() else f"no such file. {suggest(path.name, nearby)}"
         raise InputError(f"{path}: {cause}")
-    check_size(path, path.stat().st_size, MAX_BYTES)
+    check_size(path, path.stat().st_size, max_bytes)
     try:
         with path.open("rb") as file:
             return file.read(8)

@@ -64,7 +64,7 @@ def read_wind(path: Path, options: WindFileOptions, duration: float) -> WindSeri
     table.refuse_sentinels(speed, lines, column)
     speed = _checked(table, column, lines, speed, options)
     lines, time, speed = _bridge(table, column, lines, time, speed, step, options.max_gap or 0, notes)
-    time = np.round(time - start, 9)
+    time = (time - float(start)).round(9)
     # A row of an evenly sampled series stands for the step that follows it.
     if time[-1] + (step or 0) * 1.001 + 1e-6 < duration and not (inflow and len(time) == 1):
         if options.extend is None:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
 
 from windfdi.errors import suggest
-from windfdi.io.options import WindFileOptions
+from windfdi.io.options import RotorFileOptions, WindFileOptions
 from windfdi.io.toml import KeyProblem, Schema, Source
 from windfdi.signals import ACTUATORS, COMPONENTS, DT, MEASUREMENTS, RATE, SENSORS, last_sample
 from windfdi.turbine import NOISE, SENSOR_TYPE, TURBINES
@@ -125,6 +125,23 @@ class Wind(WindFileOptions):
         return self
 
 
+class Rotor(RotorFileOptions):
+    """Another table of the torque coefficient than the plant's own."""
+
+    file: File | None = None
+    scale: Annotated[StrictFloat, Field(gt=0, le=10)] = 1
+    """A factor on the plant's table, which detectors are not told."""
+    detectors: Literal["file", "nominal"] = "file"
+    """Which table their model has."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in RotorFileOptions.model_fields:
+            if self.file is None and getattr(self, key) is not None:
+                raise KeyProblem((key,), "is for a rotor `file`, and there is none.")
+        return self
+
+
 class Sensors(Schema):
     """The noise: a reading of the benchmark's table, or standard deviations by channel or sensor type."""
 
@@ -202,6 +219,7 @@ class Scenario(Timeline):
     restart: Time | None = None
     parameters: dict[str, StrictFloat] = Field(default_factory=dict)
     wind: Wind
+    rotor: Rotor | None = None
     sensors: Sensors = Sensors()
 
     @field_validator("turbine")
@@ -245,6 +263,7 @@ class Scenario(Timeline):
         For a plant `library.mo:Class`, it is the part before the colon.
         """
         named = {"plant": plant_path(self.plant), "ports": self.ports, "wind.file": self.wind.file}
+        named["rotor.file"] = self.rotor.file if self.rotor else None
         return {key: Path(path).absolute() for key, path in named.items() if path is not None}
 
     def with_files(self, files: Mapping[str, str | Path]) -> Self:

@@ -27,7 +27,7 @@ Value = bool | int | float | str
 class Link(Schema):
     """A variable of an FMU. Its value is converted from `unit`, then multiplied by `scale`, then `offset` is added."""
 
-    name: StrictStr | None = None
+    name: Annotated[StrictStr, Field(min_length=1)] | None = None
     unit: StrictStr | None = None
     scale: StrictFloat | None = None
     offset: StrictFloat = 0.0

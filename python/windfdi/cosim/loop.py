@@ -220,6 +220,8 @@ class Loop:
         self.info.samples = self.sample
         self.info.status = "failed" if error else "complete" if self.done else "stopped"
         self.info.error = error
+        self.info.notes = [*self.plant.fmu.notes, *self._stimulus.notes]
+        self.info.data_hashes = self._stimulus.data_hashes
         self.info.accommodation = self._feedback.close() if self._feedback else None
         if self._writer:
             self._writer.close(self.info)
@@ -245,6 +247,7 @@ class Loop:
             self._writer.add(self.row, signals, [m.flags for m in self.monitors], [m.residuals for m in self.monitors])
         if self._feedback:
             self._feedback.keep(b, self.row)
+        self._stimulus.inspect(b, self.row)
         if self._tally:
             self._tally.add(b, self.row)
         for monitor, tracker in zip(self.monitors, self._trackers, strict=True):

@@ -68,11 +68,15 @@ class RunInfo(BaseModel):
     scenario: Annotated[Scenario | Timeline, Field(union_mode="left_to_right")]
     recording: str | None = None
     """The log that was read, where nothing was simulated. Such a run has no seed, engine, controller or FMU."""
+    labelled: bool = True
+    """False for a recording whose faults are not known. Its alarms are then neither true nor false."""
     seed: int | None = None
     engine: str | None = None
     controller: str | None = None
     probe: bool = False
     fmu: FmuInfo | None = None
+    data_hashes: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of each data file, by its key."""
     notes: list[str] = Field(default_factory=list)
     """Warnings for the user, shown with the score."""
     versions: dict[str, str]

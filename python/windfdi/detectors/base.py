@@ -35,6 +35,8 @@ class BlockDetector(abc.ABC):
     def step(self, y: Sequence[float], u: Sequence[float]) -> list[str]:
         """One sample. Its residuals are left in the dictionary `self.residuals`."""
         flags, residuals = np.zeros((1, len(self.flags)), dtype=bool), np.zeros((1, len(self.thresholds)))
-        self.step_block(np.array([y], dtype=float), np.array([u], dtype=float), flags, residuals)
+        readings, commands = np.array([y], dtype=float), np.array([u], dtype=float)
+        readings.flags.writeable = commands.flags.writeable = False  # as in the loop, or Numba would compile twice
+        self.step_block(readings, commands, flags, residuals)
         self.residuals = dict(zip(self.thresholds, residuals[0].tolist(), strict=True))
         return [name for name, up in zip(self.flags, flags[0], strict=True) if up]

@@ -46,7 +46,7 @@ def chart_data(file: SignalFile, record: Record, score: Score) -> dict[str, Any]
     detectors = []
     for name, detector in info.detectors.items():
         false_starts: dict[str, list[int]] = {}
-        for alarm in score[name].false_alarm_list:
+        for alarm in score[name].false_alarm_list if info.labelled else []:
             false_starts.setdefault(alarm.flag, []).append(round(alarm.start_s * RATE))
         rows = []
         for flag in dict.fromkeys([*COMPONENTS, *detector.flags]):

@@ -11,7 +11,7 @@ from rich.text import Text
 from windfdi.report import wording
 from windfdi.scoring import Score
 
-_STYLES = {"pass": "green", "late": "yellow", "missed": "red", "fail": "red", "not reached": "dim"}
+_STYLES = {"pass": "green", "late": "yellow", "missed": "red", "fail": "red", "not reached": "dim", "note": "yellow"}
 
 
 def score_tables(score: Score) -> Iterator[RenderableType]:
@@ -27,7 +27,7 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
                 table.add_row(*map(Text, cells), Text(verdict, _STYLES[verdict]))
             yield table
             yield Text(wording.UNITS, "dim")
-        for text, verdict in wording.requirements(detector, run.samples):
+        for text, verdict in wording.requirements(detector, run):
             yield Text.assemble((verdict, _STYLES[verdict]), "  ", text)
         yield ""
     if run.accommodation:

@@ -1,5 +1,6 @@
 """The score in words, the same on the terminal and on the page."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from windfdi.cosim.record import RunInfo
@@ -39,11 +40,15 @@ def fault_row(fault: FaultScore) -> tuple[str, ...]:
     )
 
 
-def requirements(score: DetectorScore, samples: int) -> list[Requirement]:
+def requirements(score: DetectorScore, run: RunInfo) -> list[Requirement]:
     """The requirements that apply to this run."""
+    if not run.labelled:
+        flags = Counter(alarm.flag for alarm in score.false_alarm_list)
+        which = ", ".join(f"{flag} ({count})" for flag, count in flags.most_common())
+        return [Requirement(f"Alarms: {which or 'none'}. Without labels, nothing is scored.", "note")]
     faults = [fault for fault in score.faults if fault.reached]
     longest = max((alarm.length_s for alarm in score.false_alarm_list), default=0)
-    allowed = samples / SAMPLES_BETWEEN_FALSE_ALARMS
+    allowed = run.samples / SAMPLES_BETWEEN_FALSE_ALARMS
     texts = {}
     if faults:
         texts["all_detected"] = f"Faults detected: {sum(f.detect_s is not None for f in faults)} of {len(faults)}"

@@ -29,7 +29,7 @@ def respond(u: Floats) -> Floats:
         commands = iter(np.repeat(u[:, [1, 1, 1, 2]], 10, axis=0))
 
         def step(self, y: windfdi.Measurements) -> Floats:
-            return next(self.commands)
+            return np.asarray(next(self.commands))
 
     wind = [[round(0.1 * k + offset, 2), speed] for k, speed in enumerate(u[:, 0].tolist()) for offset in (0, 0.09)]
     scenario = {
@@ -106,7 +106,15 @@ def plot(model: Identified, path: Path) -> None:
     for i in range(3):
         for name, colour, values in [("Turbine", "black", model.y), ("Model", "#9467bd", model.predicted)]:
             figure.add_scatter(y=values[:, i], name=name, line_color=colour, showlegend=not i, row=i + 1, col=1)
-    figure.add_vrect(x0=TRAINING, x1=1000, fillcolor="grey", opacity=0.15, line_width=0, label={"text": "test"}, col=1)
+    figure.add_vrect(
+        x0=TRAINING,
+        x1=1000,
+        fillcolor="grey",
+        opacity=0.15,
+        line_width=0,
+        label={"text": "test", "textposition": "bottom center"},
+        col=1,
+    )
     errors, outputs = classify(model)
     for i, (name, colour) in enumerate(zip(CLASSES, ("grey", "#1f77b4", "#2ca02c", "#c0392b"), strict=True)):
         style = {"name": name, "legendgroup": name, "line_color": colour, "col": 2}

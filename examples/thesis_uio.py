@@ -64,8 +64,8 @@ def plot(path: Path) -> None:
             figure.add_scatter(x=time, y=np.abs(values[:, i]), row=i + 1, col=1, showlegend=not i, **style)
     for fault in scenario.faults:
         shade = {"x0": fault.start, "x1": fault.end, "fillcolor": "grey", "opacity": 0.15, "line_width": 1}
-        figure.add_vrect(**shade, label={"text": fault.target, "textposition": "bottom center"})
-    figure.update_yaxes(type="log", range=[-9, 3], exponentformat="power")
+        figure.add_vrect(**shade, label={"text": fault.target, "textposition": "top center"})
+    figure.update_yaxes(type="log", range=[-9, 5], exponentformat="power")
     figure.update_xaxes(title="Time, s", row=3)
     figure.update_layout(title="Size of the residuals of the thesis's observer", template="plotly_white")
     figure.write_html(path)

@@ -50,7 +50,7 @@ def nrel5mw_table() -> Floats:
     """
     tsr, pitch = np.maximum(TIP_SPEED_RATIOS, 2)[:, None], PITCH_ANGLES
     x = 1 / (tsr + 0.08 * pitch) - 0.035 / (np.maximum(pitch, 0) ** 3 + 1)
-    return np.round(0.22 * (116 * x - 0.4 * pitch - 5) * np.exp(-12.5 * x) / tsr, 5)
+    return np.asarray(np.round(0.22 * (116 * x - 0.4 * pitch - 5) * np.exp(-12.5 * x) / tsr, 5))
 
 
 class RotorTable:

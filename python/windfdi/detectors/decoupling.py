@@ -122,7 +122,7 @@ def _annihilator(matrix: Floats) -> Floats:
     basis, pivots = _pivots(matrix)
     free = np.setdiff1d(np.arange(len(matrix)), pivots)
     rows = np.eye(len(matrix))[free]
-    rows[:, pivots] -= _product(basis[free], np.linalg.inv(basis[pivots]))
+    rows[:, pivots] -= _product(basis[free], np.linalg.inv(basis[pivots]).astype(float))
     return rows
 
 

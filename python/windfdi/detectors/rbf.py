@@ -40,8 +40,8 @@ _SATURATION = 3.0
 """The largest feature, in thresholds, so that the classifiers see large faults alike and alarms end soon."""
 _SETTLING = 300
 """Frames that the model needs to find the turbine again, from a start or from inputs that it was not trained on."""
-_HOLD = 5
-"""Frames for which an alarm outlasts its cause."""
+_RELEASE, _HOLD = 0.75, 5
+"""An alarm ends when its feature has been below this share of the threshold for this many frames."""
 ONSET = 5
 """Frames of a blade's alarm in which its sensors can be told apart. After them the servo has split the error."""
 
@@ -124,6 +124,7 @@ _STATE = np.dtype(
         ("alarm", int, FEATURES),  # frames until it ends
         ("age", int, 3),  # by blade: frames since its gap's alarm began
         ("votes", int, 4),  # by speed sensor
+        ("explained", int),  # whether the speeds' alarm has raised a flag of its own
         ("flags", np.uint8, len(FLAGS)),
     ],
     align=True,
@@ -213,7 +214,7 @@ def _detect(s: Any, limits: Floats, gear: float) -> None:
     for j in range(FEATURES):
         bound = _SATURATION * limits[j]
         r[j] = min(max(r[j] + _SMOOTHING[j] * (raw[j] - r[j]) + 1e-30, -bound), bound)  # never subnormal
-        s.alarm[j] = _HOLD if abs(r[j]) > limits[j] else max(s.alarm[j] - 1, 0)
+        s.alarm[j] = _HOLD if abs(r[j]) > limits[j] * (_RELEASE if s.alarm[j] else 1) else max(s.alarm[j] - 1, 0)
 
 
 @kernel
@@ -246,7 +247,8 @@ def _isolate(s: Any, model: Model, confidence: float) -> None:
         s.flags[OMEGA_R_M + i] = s.votes[i] >= 2
         blamed |= s.votes[i] >= 2
     s.flags[_PAIR + 3], s.flags[_PAIR + 4] = s.alarm[SPEED] > 0, s.alarm[SPEED + 1] > 0
-    s.flags[_ANY] = alarm and not (blamed or s.alarm[SPEED] > 0 or s.alarm[SPEED + 1] > 0)
+    s.explained = alarm and (s.explained > 0 or blamed or s.alarm[SPEED] > 0 or s.alarm[SPEED + 1] > 0)
+    s.flags[_ANY] = alarm and not s.explained
 
 
 @kernel

@@ -87,7 +87,7 @@ def design(turbine: Turbine, poles: tuple[float, ...] = POLES) -> Design:
     # The generator torque moves within a sample, so the converter is a fourth state of the drivetrain.
     a, b = turbine.drivetrain_model()
     a = np.block([[a, b[:, 1:]], [np.zeros(3), -turbine.alpha_gc]])
-    a, b = discretise(a, scipy.linalg.block_diag(b[:, :1], [[turbine.alpha_gc]]))
+    a, b = discretise(a, scipy.linalg.block_diag(b[:, :1], [turbine.alpha_gc]))
     lag = math.exp(-turbine.alpha_gc * DT)
     speed = design_observer(a, b[:, 1], np.eye(4)[[0, 1, 3]], b[:, 0], [*sampled[1:3], lag], discrete=True)
     shaft = np.array([turbine.shaft_torque(1, 0), turbine.shaft_torque(0, 1)])
@@ -152,7 +152,7 @@ class UnknownInputObserver(BlockDetector):
 
     def __init__(self, turbine: Turbine | None = None, *, poles: Sequence[float] = POLES, sigmas: float = 5.5) -> None:
         given = tuple(poles) if isinstance(poles, list | tuple | np.ndarray) else ()
-        if len(given) != 4 or not all(isinstance(pole, numbers.Real) and -300 <= pole <= -0.3 for pole in given):
+        if len(given) != 4 or not all(isinstance(p, numbers.Real) and -300 <= float(p) <= -0.3 for p in given):
             raise InputError(f"uio: the poles must be four numbers from -300 to -0.3 1/s, not {poles!r}.")
         if not isinstance(sigmas, int | float) or not 0 < sigmas < math.inf:
             raise InputError(f"uio: sigmas must be a number above 0, not {sigmas!r}.")

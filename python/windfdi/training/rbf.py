@@ -76,7 +76,7 @@ def _learn(base: Scenario, turbine: Turbine, rng: np.random.Generator) -> Model:
 
     # Noise is Gaussian, and the model's own errors are not, so a threshold must clear both. The blades share theirs.
     healthy = np.vstack([_replay(model, turbine, _record(each, rng, []))[0] for each in (full, none)])
-    margin = np.array([2 if name.endswith("error") else 1.1 for name in RESIDUALS[:FEATURES]])
+    margin = np.array([3 if name.endswith("error") else 1.1 for name in RESIDUALS[:FEATURES]])
     limits = np.maximum(5.5 * healthy.std(axis=0), margin * np.abs(healthy).max(axis=0))
     limits[:SPEED] = np.tile(limits[:SPEED].reshape(3, 3).max(axis=0), 3)
     model = model._replace(limits=limits)

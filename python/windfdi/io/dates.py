@@ -89,10 +89,12 @@ def _each(texts: Any, convert: Callable[[str], float | None]) -> NDArray[np.floa
 class DateReader:
     """Reads the timestamps of one column.
 
-    `all_dates` gives every date in it, and is asked only if the order of day and month is in doubt.
+    `all_dates` gives every date in it, and is asked only if the order of day and month is in doubt. That order
+    makes no difference to the times within a single day, so it may stay in doubt unless `strict`.
     """
 
-    def __init__(self, order: str | None, all_dates: Callable[[], Iterable[str]]) -> None:
+    def __init__(self, order: str | None, all_dates: Callable[[], Iterable[str]], *, strict: bool = False) -> None:
+        self._strict = strict
         self._order = order
         self._all_dates = all_dates
 
@@ -118,6 +120,15 @@ class DateReader:
         local = (days * 86400 + hour * 3600 + minute * 60 + second).astype(np.int64) * SECOND
         return Stamps(local + digits.cast(pa.int64()).to_numpy() - offset, offset)
 
+    def iso(self, cells: Any) -> list[str]:
+        """The same times in ISO 8601, with a zone where they had one, and without a date where they had none."""
+        parts, stamps = _parts(cells), self(cells)
+        texts = np.datetime_as_string(stamps.utc.astype("datetime64[ns]")).tolist()
+        return [
+            (text if part["date"] else text.partition("T")[2]) + "Z" * bool(part["zone"])
+            for text, part in zip(texts, parts.to_pylist(), strict=True)
+        ]
+
     def _settle(self, dates: Any) -> None:
         texts = pc.unique(dates).to_pylist()
         doubtful = next((text for text in texts if _day(text or "", "dmy") != _day(text or "", "mdy")), None)
@@ -125,8 +136,8 @@ class DateReader:
             return
         every = set(self._all_dates())
         failures = {order: sum(_day(text, order) is None for text in every) for order in ("dmy", "mdy")}
-        # Nobody writes the month first with points, and a single day has the same times either way.
-        if failures["dmy"] == failures["mdy"] and "." not in doubtful and len(every) > 1:
+        # Nobody writes the month first with points.
+        if failures["dmy"] == failures["mdy"] and "." not in doubtful and (len(every) > 1 or self._strict):
             advice = 'Set date_order = "dmy" or date_order = "mdy".'
             raise CellError(pc.index(dates, doubtful).as_py(), f"'{doubtful}' may start with day or month. {advice}")
         self._order = min(failures, key=failures.__getitem__)

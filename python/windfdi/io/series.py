@@ -88,7 +88,7 @@ class Series(Table):
         """The selected rows of some columns, a piece at a time. The order of the times is for the caller to check."""
         count = 0
         seen: dict[int, set[str]] = {column: set() for column in self._select}
-        for chunk in self.chunks([*columns, *self._clock, *self._select]):
+        for chunk in self.chunks([*columns, *self._clock, *self._select] or [0]):
             lines, cells = self._selected(chunk, seen)
             if not len(lines):
                 continue
@@ -117,7 +117,7 @@ class Series(Table):
 
     def _times(self, parts: list[Any], lines: NDArray[np.int64]) -> Floats:
         column, cells = self._clock[-1], _joined(parts)
-        if self._origin is None and not self._offsets and not _is_dated(cells):
+        if self._origin is None and not self._offsets and not is_dated(cells):
             values = self.numbers(cells, lines, column)
             self.refuse_sentinels(values, lines, column)
             if np.isnan(values).any():
@@ -223,7 +223,8 @@ def _joined(parts: list[Any]) -> Any:
     return pc.binary_join_element_wise(date, parts[1].cast(pa.string()), " ")
 
 
-def _is_dated(cells: Any) -> bool:
+def is_dated(cells: Any) -> bool:
+    """Whether an Arrow array holds timestamps, and not numbers."""
     if not is_text(cells):
         return bool(pa.types.is_temporal(cells.type))
     first = cells[0].as_py() or ""

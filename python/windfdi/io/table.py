@@ -19,6 +19,7 @@ from windfdi.io.delimited import open_delimited
 from windfdi.io.numbers import CellError
 from windfdi.io.options import TableOptions
 from windfdi.io.source import Chunk, Source, check_size
+from windfdi.io.toml import Source as Keys
 from windfdi.signals import Floats
 
 MAX_BYTES = 100e9
@@ -39,8 +40,8 @@ def is_text(cells: Any) -> bool:
     return bool(pa.types.is_string(cells.type))
 
 
-class Table:
-    """An open table file. Columns are found by name whatever their case, spacing or unit, or by number from 1.
+class Header:
+    """Columns are found by name whatever their case, spacing or unit, or by number from 1.
 
     Attributes:
         labels: the headers as they are written.
@@ -48,25 +49,20 @@ class Table:
         units: from the headers, a row of units or the file's metadata; empty where there is none.
     """
 
-    def __init__(self, path: str | Path, options: TableOptions | None = None) -> None:
+    def __init__(self, path: str | Path, labels: list[str], stated: Sequence[str] = ()) -> None:
         self.path = Path(path)
-        self.options = options or TableOptions()
-        self._source = _open(self.path, self.options)
-        self.labels = self._source.labels
-        split = [units.split_unit(label) for label in self.labels]
+        self.labels = labels
+        split = [units.split_unit(label) for label in labels]
         self.names = [name for name, _ in split]
-        self.units = [given or unit for given, (_, unit) in zip(self._source.units, split, strict=True)]
+        self.units = [given or unit for given, (_, unit) in zip(stated or [""] * len(labels), split, strict=True)]
+        self._keys = (labels, [plain_name(label) for label in labels], [plain_name(name) for name in self.names])
 
     def find(self, column: str | int) -> int | None:
         """The index of a column, or None. Two that fit equally well are an error."""
         if isinstance(column, int):
             return column - 1 if 0 < column <= len(self.labels) else None
         plain = plain_name(column) or column
-        for wanted, names in (
-            (column, self.labels),
-            (plain, map(plain_name, self.labels)),
-            (plain, map(plain_name, self.names)),
-        ):
+        for wanted, names in zip((column, plain, plain), self._keys, strict=True):
             found = [i for i, name in enumerate(names) if name == wanted]
             if len(found) > 1:
                 numbers = " and ".join(str(i + 1) for i in found[:5])
@@ -87,15 +83,6 @@ class Table:
         labels = self.labels if indices is None else [self.labels[i] for i in indices]
         return ", ".join(f"'{label:.40}'" for label in labels[:20]) + ", ..." * (len(labels) > 20)
 
-    def place(self, line: int) -> str:
-        """A line of a text file or a sheet, or a row of another file, for a message."""
-        return f"{self.path}:{line}" if self._source.has_lines else f"{self.path}: row {line}"
-
-    def error(self, line: int, column: int, message: str) -> InputError:
-        """An error about one cell."""
-        label = self.labels[column]
-        return InputError(f"{self.place(line)}: {'column ' * label.isdigit()}{label}: {message}")
-
     def factor(self, column: int, target: str, unit: str | None = None) -> float:
         """What brings a column into the unit `target`, from `unit` or else from its own. Without either, 1."""
         stated = unit or self.units[column]
@@ -106,6 +93,24 @@ class Table:
                 f"Set its unit to one such as {units.examples(target)}."
             )
         return found
+
+
+class Table(Header):
+    """An open table file."""
+
+    def __init__(self, path: str | Path, options: TableOptions | None = None) -> None:
+        self.options = options or TableOptions()
+        self._source = _open(Path(path), self.options)
+        super().__init__(path, self._source.labels, self._source.units)
+
+    def place(self, line: int) -> str:
+        """A line of a text file or a sheet, or a row of another file, for a message."""
+        return f"{self.path}:{line}" if self._source.has_lines else f"{self.path}: row {line}"
+
+    def error(self, line: int, column: int, message: str) -> InputError:
+        """An error about one cell."""
+        label = self.labels[column]
+        return InputError(f"{self.place(line)}: {'column ' * label.isdigit()}{label}: {message}")
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         """Some columns from top to bottom, a piece at a time."""
@@ -162,8 +167,6 @@ def read_columns(path: str | Path, names: Iterable[str] | None = None, **options
 
     The numbers are in the file's own units, and an empty cell is NaN. The options are those of TableOptions.
     """
-    from windfdi.io.toml import Source as Keys
-
     table = Table(path, Keys(str(path)).validate(TableOptions, options))
     if names is None:
         unique = table.names if len(set(table.names)) == len(table.names) else table.labels

@@ -102,8 +102,13 @@ def _keys(schema: type[pydantic.BaseModel], table: Key) -> list[str]:
     if not names:
         return list(fields)
     kind = fields[names[0]].annotation if names[0] in fields else schema.model_fields[names[0]].annotation
-    inner = next(t for t in (kind, *typing.get_args(kind)) if hasattr(t, "model_fields"))
-    return _keys(typing.cast(type[pydantic.BaseModel], inner), tuple(names[1:]))
+    named_by_user = typing.get_origin(kind) is dict
+    return _keys(_schemas(kind)[0], tuple(names[1 + named_by_user :]))
+
+
+def _schemas(kind: Any) -> list[type[pydantic.BaseModel]]:
+    """The tables inside a type."""
+    return [kind] if hasattr(kind, "model_fields") else [s for part in typing.get_args(kind) for s in _schemas(part)]
 
 
 def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:

@@ -17,6 +17,8 @@ from windfdi.turbine import NOISE, SENSOR_TYPE, TURBINES
 
 FORMAT = 1
 MAX_DURATION = 1e7
+UNKNOWN_KIND = "unknown"
+"""For the label of a recording, which need not say what was wrong."""
 
 _ANY = (-math.inf, math.inf)
 # The range of `value` for each kind. A pitch severity ends just before the servo would lose all its stiffness.
@@ -57,15 +59,13 @@ class Fault(Schema):
         if self.target not in COMPONENTS:
             raise KeyProblem(("target",), f"unknown target '{self.target}'. {suggest(self.target, COMPONENTS)}")
         kinds = _KINDS[self.target]
-        if self.kind not in kinds:
+        if self.kind not in kinds and self.kind != UNKNOWN_KIND:
             raise KeyProblem(("kind",), f"{self.target} has no fault '{self.kind}'. {suggest(self.kind, kinds)}")
-        low, high = kinds[self.kind]
+        low, high = kinds.get(self.kind, _ANY)
         if self.kind == "dropout":
             if self.ramp:
                 raise KeyProblem(("ramp",), "a dropout cannot ramp.")
-        elif self.value is None:
-            raise KeyProblem(("value",), f"is missing; a fault of the kind '{self.kind}' needs one.")
-        elif not low <= self.value <= high:
+        elif self.value is not None and not low <= self.value <= high:
             raise KeyProblem(("value",), f"must be from {low:g} to {high:g} for '{self.kind}', not {self.value:g}.")
         if not self.samples:
             raise KeyProblem(("end",), f"{self.end:g} s must be at least one sample after the start, {self.start:g} s.")
@@ -221,6 +221,15 @@ class Scenario(Timeline):
     wind: Wind
     rotor: Rotor | None = None
     sensors: Sensors = Sensors()
+
+    @model_validator(mode="after")
+    def _faults_can_be_made(self) -> Self:
+        for i, fault in enumerate(self.faults):
+            if fault.kind == UNKNOWN_KIND:
+                raise KeyProblem(("fault", i, "kind"), f"cannot be simulated. {suggest('', _KINDS[fault.target])}")
+            if fault.value is None and fault.kind != "dropout":
+                raise KeyProblem(("fault", i, "value"), f"is missing; a fault of the kind '{fault.kind}' needs one.")
+        return self
 
     @field_validator("turbine")
     @classmethod

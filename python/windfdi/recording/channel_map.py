@@ -1,0 +1,120 @@
+"""The map file: what a log's columns are, which turbine it comes from, and its known faults."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictFloat, StrictStr, field_validator, model_validator
+
+from windfdi.cosim.setup import fitted
+from windfdi.errors import suggest
+from windfdi.io import units
+from windfdi.io.options import ColumnKey, Moment, SeriesOptions
+from windfdi.io.toml import KeyProblem, Schema, Source, read_toml
+from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND, Rotor, Sensors
+from windfdi.signals import COMMANDS, GROUPS, MEASURED, MEASUREMENTS, unit
+from windfdi.turbine import TURBINES, Turbine
+
+FORMAT = 1
+CHANNELS = (*MEASUREMENTS, *COMMANDS)
+SHORT_KEYS = {"beta_ref": COMMANDS[:3]} | {
+    signal: GROUPS.get(signal, (channel,)) for channel, signal in MEASURED.items()
+}
+"""Keys that stand for several channels: a collective pitch command, or a signal's one sensor."""
+
+
+class Channel(Schema):
+    """A reading is `scale · cell + offset`, in `unit`."""
+
+    column: ColumnKey | None = None
+    unit: StrictStr | None = None
+    scale: StrictFloat = 1
+    offset: StrictFloat = 0
+
+
+class Label(Schema):
+    """A known fault. Its times are the log's own: seconds, or dates and times."""
+
+    id: StrictStr | None = None
+    target: StrictStr
+    kind: StrictStr = UNKNOWN_KIND
+    value: StrictFloat | None = None
+    start: Moment
+    end: Moment
+    ramp: StrictFloat = 0
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _number_as_id(cls, value: object) -> object:
+        return str(value) if type(value) is int else value
+
+
+class ChannelMap(SeriesOptions):
+    """Every key is optional. See docs/recordings.md."""
+
+    format: Literal[1] = 1
+    name: StrictStr | None = None
+    description: StrictStr = ""
+    turbine: StrictStr = "benchmark"
+    data_sheet: dict[str, StrictFloat] = Field(default_factory=dict)
+    rotor: Rotor | None = None
+    sensors: Sensors = Sensors()
+    healthy: tuple[Moment, Moment] | None = None
+    max_gap: Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)] = 600
+    channels: dict[str, Channel | None] = Field(default_factory=dict)
+    """None for a channel that was not recorded."""
+    labels: tuple[Label, ...] | None = Field(default=None, alias="fault")
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _short_forms(cls, value: object) -> object:
+        if not isinstance(value, Mapping):
+            return value
+        return {
+            key: None if item is False else item if isinstance(item, Mapping | None) else {"column": item}
+            for key, item in value.items()
+        }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.turbine not in TURBINES:
+            raise KeyProblem(("turbine",), f"unknown turbine '{self.turbine}'. {suggest(self.turbine, TURBINES)}")
+        numbers = [key for key in Turbine().numbers() if "." not in key]
+        for key, value in self.data_sheet.items():
+            if key not in numbers:
+                raise KeyProblem(("data_sheet", key), f"unknown parameter. {suggest(key, numbers)}")
+            if value < 0 or (value == 0 and not key.startswith(("B_", "k", "hyst"))):
+                raise KeyProblem(("data_sheet", key), f"must be above 0, not {value:g}.")
+        for key, channel in self.channels.items():
+            if key not in CHANNELS and key not in SHORT_KEYS:
+                raise KeyProblem(("channels", key), f"unknown channel. {suggest(key, [*CHANNELS, *SHORT_KEYS])}")
+            if channel and channel.unit and units.factor(channel.unit, unit(key)) is None:
+                wanted = f"must be a unit such as {units.examples(unit(key))}, not '{channel.unit}'."
+                raise KeyProblem(("channels", key), wanted)
+            if channel and math.isclose(channel.scale, 0):
+                raise KeyProblem(("channels", key), "cannot have a scale of 0.")
+        if self.rate is not None and self.time is not None:
+            raise KeyProblem(("rate",), "cannot go with `time`. Give one of them.")
+        return self
+
+    def make_turbine(self) -> Turbine:
+        """The data sheet that detectors are designed from."""
+        changes: dict[str, Any] = dict(self.data_sheet)
+        return fitted(replace(TURBINES[self.turbine], **changes), self.sensors, self.rotor)
+
+
+MapLike = str | Path | Mapping[str, Any] | None
+"""A map file, or its keys."""
+
+
+def load_map(given: MapLike, **more: Any) -> tuple[ChannelMap, Source]:
+    """The map, and where it came from. Keys in `more` that are not None replace its own."""
+    if isinstance(given, str | Path):
+        data, source = read_toml(Path(given), FORMAT)
+        if isinstance(rotor := data.get("rotor"), dict) and isinstance(file := rotor.get("file"), str):
+            rotor["file"] = str(Path(given).parent.absolute() / file)
+    else:
+        data, source = dict(given or {}), Source("channel map")
+    return source.validate(ChannelMap, data | {key: value for key, value in more.items() if value is not None}), source

@@ -1,0 +1,155 @@
+"""Which column feeds each channel, in what unit, and what is lost where there is none."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from windfdi.errors import InputError
+from windfdi.io.table import Header
+from windfdi.recording.channel_map import CHANNELS, SHORT_KEYS, Channel, ChannelMap
+from windfdi.signals import COMMANDS, MEASURED, MEASUREMENTS, SENSORS, Floats, unit
+from windfdi.turbine import Turbine
+
+# The names that are understood without a map, after a channel's own: the signal's, and OpenFAST's.
+_ALIASES = {
+    **{f"beta{i}_m1": (f"beta{i}_m", f"beta{i}", f"BldPitch{i}") for i in (1, 2, 3)},
+    **{f"beta_ref{i}": ("beta_ref", f"BlPitchC{i}") for i in (1, 2, 3)},
+    "omega_r_m1": ("omega_r_m", "omega_r", "RotSpeed"),
+    "omega_g_m1": ("omega_g_m", "omega_g", "GenSpeed"),
+    "tau_g_m": ("tau_g", "GenTq"),
+    "P_g_m": ("P_g", "GenPwr"),
+    "wind_m": ("wind", "wind_speed", "Wind1VelX"),
+}
+_OPTIONAL = (*SENSORS[1::2], "P_g_m", "wind_m")
+# The components that cannot be judged without a signal or a command, besides the signal's own sensors.
+_NEEDED_FOR = {
+    **{key: (f"pitch{i}",) for i in (1, 2, 3) for key in (f"beta{i}", f"beta_ref{i}")},
+    "omega_g": ("drivetrain",),
+    "tau_g": ("converter", "drivetrain"),
+    "tau_g_ref": ("converter",),
+}
+
+
+class Feed(NamedTuple):
+    """A channel is `gain · column + offset`."""
+
+    column: int
+    gain: float
+    offset: float
+    unit_known: bool
+
+
+class Channels:
+    """A map applied to a header.
+
+    Attributes:
+        feeds: by channel, for those that are recorded.
+        columns: the indices of the columns to read.
+        single: the signals that have one sensor, with that sensor's channel.
+        blind: the components that cannot be judged.
+        notes: what is lost, for the user.
+    """
+
+    def __init__(self, header: Header, channel_map: ChannelMap) -> None:
+        self._header = header
+        given: dict[str, Channel | None] = {}
+        for key, entry in sorted(channel_map.channels.items(), key=lambda item: item[0] in CHANNELS):
+            members = SHORT_KEYS.get(key, (key,))
+            given |= dict.fromkeys(members, entry)
+            if entry and entry.column and members[-1] in SENSORS[1::2] and key not in CHANNELS:
+                given[members[-1]] = None  # one column cannot be two sensors
+        found = {name: self._feed(name, given.get(name, Channel())) for name in CHANNELS}
+        for first, second in zip(SENSORS[::2], SENSORS[1::2], strict=True):
+            a, b = found[first], found[second]
+            if a and b and a.column == b.column:
+                found[second] = None
+            elif a and b and not given.get(first) and header.find(first) is None and header.find(second) is not None:
+                found[first] = None  # beside a second sensor, the signal's bare name is no sensor
+        self.feeds = {name: feed for name, feed in found.items() if feed}
+        self.columns = sorted({feed.column for feed in self.feeds.values()})
+
+        signal = MEASURED | dict(zip(COMMANDS, COMMANDS, strict=True))
+        recorded = {signal[name] for name in self.feeds}
+        absent = [name for name in CHANNELS if signal[name] not in recorded]
+        if lacking := [name for name in absent if name not in _OPTIONAL and given.get(name, True) is not None]:
+            raise InputError(
+                f"{header.path}: has no column for {', '.join(lacking)}. In a channel map, name each under "
+                f'[channels], as in {lacking[0]} = "its column", or set it to false to go without. '
+                f"The columns are {header.listing()}."
+            )
+        if not any(name in self.feeds for name in MEASUREMENTS):
+            raise InputError(f"{header.path}: the map leaves no measurement to read.")
+        self.single = {
+            MEASURED[name]: name
+            for name in SENSORS
+            if name in self.feeds and not all(other in self.feeds for other in SHORT_KEYS[MEASURED[name]])
+        }
+        self.blind = {name for name in SENSORS if name not in self.feeds}
+        self.blind |= {part for name in absent for part in _NEEDED_FOR.get(signal[name], ())}
+        self.notes = self._notes(list(dict.fromkeys(signal[name] for name in absent)))
+
+    def _feed(self, name: str, entry: Channel | None) -> Feed | None:
+        if entry is None:
+            return None
+        if entry.column is not None:
+            column = self._header.index(entry.column)
+        else:
+            candidates = (self._header.find(alias) for alias in (name, *_ALIASES.get(name, ())))
+            if (column := next((index for index in candidates if index is not None), -1)) < 0:
+                return None
+        factor = self._header.factor(column, unit(name), entry.unit)
+        known = bool(entry.unit or self._header.units[column] or entry.scale != 1)
+        return Feed(column, factor * entry.scale, factor * entry.offset, known)
+
+    def _notes(self, absent: list[str]) -> list[str]:
+        notes = []
+        if self.single:
+            sensors = ", ".join(self._header.names[self.feeds[name].column] for name in self.single.values())
+            notes.append(
+                f"No second sensor beside {sensors}. Only the models can show a fault of these: it takes longer, may "
+                "be missed, and may be blamed on an actuator or the drivetrain."
+            )
+        if absent:
+            parts = sorted({part for key in absent for part in _NEEDED_FOR.get(key, ())})
+            lost = f"No flag is given for {', '.join(parts)}." if parts else "Tests that need them are idle."
+            notes.append(f"Not recorded: {', '.join(absent)}. {lost}")
+        return notes
+
+    def convert(self, values: Sequence[Floats] | Floats) -> Floats:
+        """The arrays of `columns` as rows (n, 17) of CHANNELS, with NaN for those not recorded."""
+        rows = np.full((len(CHANNELS), len(values[0])), np.nan)
+        by_column = dict(zip(self.columns, values, strict=True))
+        for name, feed in self.feeds.items():
+            rows[CHANNELS.index(name)] = by_column[feed.column] * feed.gain + feed.offset
+        return rows.T
+
+    def check_units(self, rows: Floats, turbine: Turbine) -> None:
+        """Refuse a column with no stated unit whose size fits another unit, and note a gear ratio that is off."""
+        size = dict.fromkeys(CHANNELS, np.nan)
+        for name, values in zip(CHANNELS, rows.T, strict=True):
+            if len(values := np.abs(values[~np.isnan(values)])):
+                size[name] = float(np.median(values))
+        generator, rotor = (np.fmax(size[f"{name}_m1"], size[f"{name}_m2"]) for name in ("omega_g", "omega_r"))
+        usual_torque = min(turbine.K_opt * generator**2, turbine.rated_power / turbine.rated_speed)
+        running = generator > 0.3 * turbine.rated_speed
+        for name, feed in self.feeds.items():
+            likely = None
+            if name.startswith("omega"):
+                rated = turbine.rated_speed / (turbine.N_g if name.startswith("omega_r") else 1)
+                likely = "rpm" if size[name] > 2 * rated else None
+            elif name.startswith("tau") and running and 3e-4 < size[name] / usual_torque < 3e-3:
+                likely = "kN.m"
+            elif name == "P_g_m" and running and 0 < size[name] < 3e-3 * generator * size["tau_g_m"]:
+                likely = "kW" if size[name] > 3e-5 * generator * size["tau_g_m"] else "MW"
+            if likely and not feed.unit_known:
+                label = self._header.labels[feed.column]
+                raise InputError(
+                    f"{self._header.path}: {label} has no unit, and at about {size[name]:.4g} it is unlikely to be in "
+                    f'{unit(name)}. Say which in a channel map: {name} = {{ column = "{label}", unit = "{likely}" }}.'
+                )
+        if running and rotor > 0 and abs(generator / rotor / turbine.N_g - 1) > 0.15:
+            self.notes.append(
+                f"The generator turns {generator / rotor:.3g} times as fast as the rotor, but the turbine "
+                f"'{turbine.name}' has a gear ratio of {turbine.N_g:g}. Check the units, `turbine` and [data_sheet]."
+            )

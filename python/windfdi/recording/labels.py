@@ -1,0 +1,94 @@
+"""The known faults of a log: from its map, a scenario or map file, or a table."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from windfdi.errors import InputError
+from windfdi.io.dates import DateReader, date_texts
+from windfdi.io.numbers import CellError
+from windfdi.io.series import is_dated
+from windfdi.io.table import Table
+from windfdi.io.toml import Source, read_toml
+from windfdi.recording.channel_map import FORMAT, Label, load_map
+from windfdi.recording.log import Log
+from windfdi.scenario import Fault, Timeline, load_scenario, shipped_scenarios
+from windfdi.scenario.schema import MAX_DURATION
+from windfdi.signals import COMPONENTS
+
+MAX_LABELS = 100_000
+_COMPONENTS = {name.lower(): name for name in COMPONENTS}
+
+Placed = tuple[Label, Callable[[str, str], InputError]]
+"""A label, and what makes the error for one of its keys."""
+
+
+def in_map(labels: Sequence[Label], source: Source) -> list[Placed]:
+    """The `[[fault]]` tables of a file."""
+
+    def place(i: int) -> Callable[[str, str], InputError]:
+        return lambda key, message: source.error(("fault", i, key), message)
+
+    return [(label, place(i)) for i, label in enumerate(labels)]
+
+
+def read_labels(file: str | Path) -> list[Placed]:
+    """The faults of a scenario or a map, or the rows of a table with the columns target, start and end."""
+    path = Path(file)
+    if file not in shipped_scenarios() and path.suffix.lower() != ".toml":
+        return _from_table(Table(path))
+    if file in shipped_scenarios() or {"base", "duration"} & read_toml(path, FORMAT)[0].keys():
+        faults = load_scenario(file).faults
+        return in_map([Label(**fault.model_dump()) for fault in faults], Source(str(file)))
+    channel_map, source = load_map(path)
+    return in_map(channel_map.labels or (), source)
+
+
+def _from_table(table: Table) -> list[Placed]:
+    columns = {key: table.index(key) for key in ("target", "start", "end")}
+    columns |= {key: index for key in ("id", "kind") if (index := table.find(key)) is not None}
+    placed: list[Placed] = []
+    for lines, arrays in table.chunks(list(columns.values())):
+        if len(placed) + len(lines) > MAX_LABELS:
+            raise InputError(f"{table.path}: has more than {MAX_LABELS:,} labels, which is the limit.")
+        texts = {key: cells.cast(pa.string()) for key, cells in zip(columns, arrays, strict=True)}
+        cells = {key: text.to_pylist() for key, text in texts.items()}
+        for key in ("start", "end"):
+            if not is_dated(texts[key]):
+                seconds = table.numbers(texts[key], lines, columns[key]) * table.factor(columns[key], "s")
+                cells[key] = seconds.tolist()
+                continue
+            try:
+                every = date_texts(texts["start"]) + date_texts(texts["end"])
+                cells[key] = DateReader(None, every.copy, strict=True).iso(texts[key])
+            except CellError as error:
+                cause = str(error).partition(" Set ")[0]
+                raise table.error(lines[error.row], columns[key], f"{cause} Write it as 2014-01-31 06:00:00.") from None
+        for row, line in enumerate(lines):
+            source = Source(table.place(line))
+            keys: dict[str, Any] = {key: values[row] for key, values in cells.items() if values[row] not in ("", None)}
+            keys |= {key: keys[key].lower() for key in ("target", "kind") if key in keys}
+            placed.append((source.validate(Label, keys), _error_in(source)))
+    return placed
+
+
+def _error_in(source: Source) -> Callable[[str, str], InputError]:
+    return lambda key, message: source.error((key,), message)
+
+
+def to_faults(labels: Sequence[Placed], log: Log) -> tuple[Fault, ...]:
+    """The labels as faults, in seconds from the log's first row."""
+    faults = []
+    for number, (label, error) in enumerate(labels, 1):
+        start, end = (round(log.table.moment(getattr(label, key), key) - log.start, 6) for key in ("start", "end"))
+        if end <= 0 or end > MAX_DURATION:
+            raise error("end", f"is outside the log, which starts at {log.table.describe(log.start)}.")
+        keys = label.model_dump() | {"id": label.id or str(number), "start": max(start, 0), "end": end}
+        keys["target"] = _COMPONENTS.get(label.target.lower(), label.target)
+        try:
+            faults.append(Source("").validate(Fault, keys))
+        except InputError as problem:
+            raise error(*str(problem).split(": ", 1)) from None
+    return Source("labels").validate(Timeline, {"duration": MAX_DURATION, "fault": faults}).faults

@@ -1,0 +1,40 @@
+"""What a signals.parquet of our own says about itself, so that it gives back the run's flags with no map."""
+
+from pathlib import Path
+
+import numpy as np
+
+from windfdi.cosim.signals_file import SignalFile
+from windfdi.errors import InputError
+from windfdi.io.table import check_file
+from windfdi.recording.channel_map import ChannelMap
+from windfdi.scenario import Scenario
+from windfdi.signals import Floats
+
+
+def open_own(path: Path) -> SignalFile | None:
+    """The file, if windfdi wrote it."""
+    try:
+        return SignalFile(path) if check_file(path).startswith(b"PAR1") else None
+    except InputError:
+        return None
+
+
+def with_own_turbine(channel_map: ChannelMap, file: SignalFile) -> ChannelMap:
+    """The map, with the run's turbine, sensors and rotor table unless it names others."""
+    scenario = file.info.scenario
+    if not isinstance(scenario, Scenario):
+        return channel_map
+    keys = [key for key in ("turbine", "sensors", "rotor") if key not in channel_map.model_fields_set]
+    return channel_map.model_copy(update={key: getattr(scenario, key) for key in keys})
+
+
+def first_commands(file: SignalFile) -> Floats | None:
+    """What the run's detectors took as the commands before sample 0: the trim that the plant started at, or 0."""
+    scenario = file.info.scenario
+    if not isinstance(scenario, Scenario) or not {"beta1", "tau_g"} <= set(file.columns):
+        return None
+    if scenario.initial != "trim":
+        return np.zeros(4)
+    pitch, torque = next(file.blocks(["beta1", "tau_g"]))[:, 0]
+    return np.array([pitch, pitch, pitch, torque])

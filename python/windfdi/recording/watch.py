@@ -1,0 +1,103 @@
+"""Detectors on imperfect data: lone sensors, missing channels and gaps."""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from windfdi.cosim.monitor import Monitor
+from windfdi.detectors.registry import Detectors, make_detectors
+from windfdi.errors import InputError
+from windfdi.noise import NoiseStream
+from windfdi.recording.channel_map import CHANNELS
+from windfdi.recording.channels import Channels
+from windfdi.signals import COMMANDS, GROUPS, MEASUREMENTS, RATE, TAU_G_M, Floats
+from windfdi.turbine import Turbine
+
+_Y = len(MEASUREMENTS)
+
+
+class Watch:
+    """Feeds rows of CHANNELS to detectors. Each monitor then holds their flags and residuals from its row 0.
+
+    A lone sensor y with noise σ becomes the pair y + d and y − d, where d is seeded noise of the same σ. Their mean
+    is still y, and they are independent with noise σ√2, so a detector that expects a pair gets what it assumes.
+
+    Attributes:
+        turbine: the data sheet, with the noise that the detectors see.
+        before: the commands before the next row, if they are known.
+    """
+
+    def __init__(self, detectors: Detectors, turbine: Turbine, channels: Channels, stretch: float) -> None:
+        noise = {name: std * math.sqrt(stretch) for name, std in turbine.noise.items()}
+        self._twins = []
+        for signal, name in channels.single.items():
+            pair = MEASUREMENTS.index(GROUPS[signal][0])
+            self._twins.append((MEASUREMENTS.index(name), pair, NoiseStream(0, f"twin of {name}"), noise[name]))
+            noise |= dict.fromkeys(GROUPS[signal], noise[name] * math.sqrt(2))
+        self.turbine = replace(turbine, noise=noise)
+        self._unknown = [i for i, name in enumerate(COMMANDS) if name not in channels.feeds]
+        made = make_detectors(detectors, self.turbine)
+        self._fresh = {name: _copy(detector) for name, detector in made.items()}
+        self.monitors = [Monitor(name, detector) for name, detector in made.items()]
+        blind = channels.blind | ({"converter"} if stretch > 1 else set())
+        self._muted = [_muted(monitor, blind, channels) for monitor in self.monitors]
+        self._merged = [_merged(monitor, channels) for monitor in self.monitors]
+        self.before: Floats | None = None
+        self._used = False
+
+    def feed(self, first: int, rows: Floats) -> None:
+        """Step through at most a block of rows, of which the first is sample `first`."""
+        n = len(rows)
+        y, commands = np.array(rows[:, :_Y], order="C"), np.array(rows[:, _Y:], order="C")
+        for source, pair, stream, std in self._twins:
+            dither = stream.fill(np.empty(n), std)
+            y[:, pair], y[:, pair + 1] = rows[:, source] + dither, rows[:, source] - dither
+        for i in self._unknown:  # taken as obeyed at once
+            measured = rows[:, TAU_G_M] if CHANNELS[_Y + i] == "tau_g_ref" else (y[:, 2 * i] + y[:, 2 * i + 1]) / 2
+            commands[:, i] = np.nan_to_num(measured)
+        u = np.concatenate([commands[:1] if self.before is None else self.before[None], commands[:-1]])
+        self.before, self._used = commands[-1], True
+        for monitor, muted, merged in zip(self.monitors, self._muted, self._merged, strict=True):
+            monitor.feed(y, u, first, slice(0, n))
+            for real, twin in merged:
+                monitor.flags[:n, real] |= monitor.flags[:n, twin]
+            if muted:
+                monitor.flags[:n, muted] = False
+
+    def interrupt(self, sample: int) -> None:
+        """Start the detectors afresh, since their states are stale after a gap."""
+        if self._used:
+            for monitor in self.monitors:
+                if self._fresh[monitor.name] is None:
+                    raise InputError(
+                        f"detector {monitor.name} must start afresh after the gap at t = {sample / RATE:.2f} s, "
+                        "but copy.deepcopy fails on it. Give it a method __deepcopy__."
+                    )
+                monitor.detector = copy.deepcopy(self._fresh[monitor.name])
+        self.before, self._used = None, False
+
+
+def _copy(detector: object) -> object:
+    try:
+        return copy.deepcopy(detector)
+    except Exception:  # it may hold a file or a library; that matters only once there is a gap
+        return None
+
+
+def _muted(monitor: Monitor, blind: set[str], channels: Channels) -> list[int]:
+    """The flags for what cannot be judged, and those of groups that it would set off."""
+    twins = {name for signal in channels.single for name in GROUPS[signal]}
+    return [
+        i
+        for i, (flag, covered) in enumerate(monitor.info.flags.items())
+        if set(covered) <= blind or (flag != "any" and set(covered) & (blind - twins))
+    ]
+
+
+def _merged(monitor: Monitor, channels: Channels) -> list[tuple[int, int]]:
+    """A flag on either of a lone sensor's two copies is a flag on that sensor."""
+    flags = list(monitor.info.flags)
+    pairs = [(name, twin) for signal, name in channels.single.items() for twin in GROUPS[signal] if twin != name]
+    return [(flags.index(name), flags.index(twin)) for name, twin in pairs if name in flags and twin in flags]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictFloat, StrictStr, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictFloat, StrictStr, field_validator, model_validator
 
 from windfdi.cosim.setup import fitted
 from windfdi.errors import suggest
@@ -63,6 +63,8 @@ class ChannelMap(SeriesOptions):
     sensors: Sensors = Sensors()
     healthy: tuple[Moment, Moment] | None = None
     max_gap: Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)] = 600
+    keep_flags: StrictBool = False
+    """Whether to give the flags of actuators whose drive the log may not show in full."""
     channels: dict[str, Channel | None] = Field(default_factory=dict)
     """None for a channel that was not recorded."""
     labels: tuple[Label, ...] | None = Field(default=None, alias="fault")

@@ -8,7 +8,7 @@ import numpy as np
 from windfdi.errors import InputError
 from windfdi.io.table import Header
 from windfdi.recording.channel_map import CHANNELS, SHORT_KEYS, Channel, ChannelMap
-from windfdi.signals import COMMANDS, MEASURED, MEASUREMENTS, SENSORS, Floats, unit
+from windfdi.signals import ACTUATORS, COMMANDS, MEASURED, MEASUREMENTS, SENSORS, Floats, unit
 from windfdi.turbine import Turbine
 
 # The names that are understood without a map, after a channel's own: the signal's, and OpenFAST's.
@@ -51,7 +51,8 @@ class Channels:
         notes: what is lost, for the user.
     """
 
-    def __init__(self, header: Header, channel_map: ChannelMap) -> None:
+    def __init__(self, header: Header, channel_map: ChannelMap, stretch: float) -> None:
+        """`stretch` is above 1 for data that is slower than 100 Hz."""
         self._header = header
         given: dict[str, Channel | None] = {}
         for key, entry in sorted(channel_map.channels.items(), key=lambda item: item[0] in CHANNELS):
@@ -89,6 +90,17 @@ class Channels:
         self.blind |= {part for name in absent for part in _NEEDED_FOR.get(signal[name], ())}
         self.notes = self._notes(list(dict.fromkeys(signal[name] for name in absent)))
 
+        # An actuator's test needs all that drove it: every command, and both sensors that its servo follows.
+        doubtful = [part for i, part in enumerate(ACTUATORS, 1) if stretch > 1 or f"beta{i}" in self.single]
+        doubtful = [part for part in doubtful + ["converter"] * (stretch > 1) if part not in self.blind]
+        if doubtful and not channel_map.keep_flags:
+            self.blind.update(doubtful)
+            cause = "commands between the rows" if stretch > 1 else "a second pitch sensor that the servo follows"
+            self.notes.append(
+                f"No flag is given for {', '.join(doubtful)}, since {cause} would set them off. If the turbine has "
+                "none, set keep_flags = true."
+            )
+
     def _feed(self, name: str, entry: Channel | None) -> Feed | None:
         if entry is None:
             return None
@@ -112,7 +124,9 @@ class Channels:
             )
         if absent:
             parts = sorted({part for key in absent for part in _NEEDED_FOR.get(key, ())})
-            lost = f"No flag is given for {', '.join(parts)}." if parts else "Tests that need them are idle."
+            lost = (
+                f"No flag is given for {', '.join(parts)}." if parts else "Tests that need them are idle or less sure."
+            )
             notes.append(f"Not recorded: {', '.join(absent)}. {lost}")
         return notes
 

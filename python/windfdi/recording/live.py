@@ -67,7 +67,7 @@ class LiveDetection:
         rows = self._channels.convert(np.array([[self._value(sample, key)] for key in self._keys]))
         if self._watch is None:
             self._channels.check_units(rows, self._turbine)
-            self._watch, self.notes = watch, [*self._channels.notes, *self._resampler.notes()]
+            self._watch, self.notes = watch, [*self._resampler.notes(), *self._channels.notes]
             self._flags = {monitor.name: set() for monitor in watch.monitors}
         else:
             late = time - self._time > self._resampler.longest_step
@@ -106,10 +106,10 @@ class LiveDetection:
     def _start(self, sample: Mapping[str, Any], time: float) -> Watch:
         """The first sample's keys are the header."""
         keys = list(sample)
-        self._channels = Channels(Header(_PLACE, [str(key) for key in keys]), self._map)
+        self._resampler = Resampler(self._step, time)
+        self._channels = Channels(Header(_PLACE, [str(key) for key in keys]), self._map, self._resampler.stretch)
         self._keys = [keys[column] for column in self._channels.columns]
         self._commands = [CHANNELS.index(name) for name in COMMANDS if name in self._channels.feeds]
-        self._resampler = Resampler(self._step, time)
         return Watch(self._detectors, self._turbine, self._channels, self._resampler.stretch)
 
     def _value(self, sample: Mapping[str, Any], key: str) -> float:

@@ -9,7 +9,7 @@ from windfdi.errors import InputError
 from windfdi.io.series import Series
 from windfdi.recording.channel_map import CHANNELS, ChannelMap
 from windfdi.recording.channels import Channels
-from windfdi.recording.resample import check_rate
+from windfdi.recording.resample import Resampler, check_rate
 from windfdi.scenario.schema import MAX_DURATION
 from windfdi.signals import COMMANDS, RATE, SENSORS, Floats
 
@@ -32,7 +32,8 @@ class Log:
         self._trusted = trusted
         self.step, self.start = self._clock()
         check_rate(path, self.step)
-        self.channels = Channels(self.table, channel_map)
+        self.resampler = Resampler(self.step, self.start)
+        self.channels = Channels(self.table, channel_map, self.resampler.stretch)
         self._commands = [CHANNELS.index(name) for name in COMMANDS if name in self.channels.feeds]
         self._empty = np.zeros(len(CHANNELS), dtype=int)
         self._largest_pitch = 0.0

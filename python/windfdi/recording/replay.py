@@ -19,7 +19,7 @@ from windfdi.recording.log import Log
 from windfdi.recording.noise_levels import with_estimated_noise
 from windfdi.recording.own_file import first_commands, open_own, with_own_turbine
 from windfdi.recording.resample import Piece, Resampler
-from windfdi.recording.watch import Watch
+from windfdi.recording.watch import SETTLING, Watch
 from windfdi.result import SIGNALS, Result
 from windfdi.scenario import Timeline
 from windfdi.scenario.rotor import rotor_data
@@ -65,7 +65,7 @@ def detect(
     turbine = channel_map.make_turbine()
     if (head := next(log.rows(), None)) is not None:
         log.channels.check_units(head[1][:6000], turbine)
-    notes = list(log.channels.notes)
+    notes = [*log.resampler.notes(), *log.channels.notes]
     if channel_map.healthy:
         turbine = with_estimated_noise(log, channel_map.healthy, turbine, notes)
 
@@ -76,7 +76,7 @@ def detect(
     else:
         faults = own.info.scenario.faults if own and own.info.labelled else None
 
-    resampler = Resampler(log.step, log.start)
+    resampler = log.resampler
     watch = Watch(detectors, turbine, log.channels, resampler.stretch)
     watch.before = first_commands(own) if own else None
     name = channel_map.name or (own.info.scenario.name if own else path.stem)
@@ -102,7 +102,7 @@ def detect(
             info.scenario = Timeline.model_validate(
                 {"name": name, "description": channel_map.description, "duration": duration, "fault": faults or ()}
             )
-            info.notes = [*notes, *resampler.notes(), *sink.notes(), *log.notes()]
+            info.notes = [*notes, *sink.notes(), *log.notes()]
         finally:
             record = sink.close()
         result = destination.finish(record)
@@ -171,7 +171,7 @@ class _Sink:
         if self._gaps:
             notes.append(
                 f"Gaps: {self._gaps}, of {self._missing / RATE:g} s in all, the first at {self._first_gap / RATE:g} s. "
-                "No flag is up in a gap. After each, the detectors start afresh and lose the evidence they had."
+                f"After each, the detectors start afresh. No flag is given in a gap, or for {SETTLING / RATE:g} s after it."
             )
         if (start := log.table.describe(log.start)) != "0 s":
             notes.append(f"Times count from the first row, at {start}.")

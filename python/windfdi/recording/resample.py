@@ -76,8 +76,8 @@ class Resampler:
         rate = f"The data has {RATE / self._step:.4g} rows a second"
         if self.stretch > 1:
             return [
-                f"{rate}, and is interpolated to {RATE}. The converter is too fast to judge at that rate, so it gets "
-                "no flag. Other faults are found later, and the detectors' false-alarm rates no longer hold."
+                f"{rate}, and is interpolated to {RATE}. Faults are found later, small ones may be missed, and the "
+                "false-alarm rates that the detectors are designed for no longer hold."
             ]
         return [f"{rate}. The row nearest to each 10 ms is used, and the others are not."] * (self._step < 1 - _JITTER)
 

@@ -15,6 +15,9 @@ from windfdi.recording.channels import Channels
 from windfdi.signals import COMMANDS, GROUPS, MEASUREMENTS, RATE, TAU_G_M, Floats
 from windfdi.turbine import Turbine
 
+SETTLING = 3 * RATE
+"""Samples after a gap in which no flag is given, while the detectors' models find the turbine's state."""
+
 _Y = len(MEASUREMENTS)
 
 
@@ -41,11 +44,11 @@ class Watch:
         made = make_detectors(detectors, self.turbine)
         self._fresh = {name: _copy(detector) for name, detector in made.items()}
         self.monitors = [Monitor(name, detector) for name, detector in made.items()]
-        blind = channels.blind | ({"converter"} if stretch > 1 else set())
-        self._muted = [_muted(monitor, blind, channels) for monitor in self.monitors]
+        self._muted = [_muted(monitor, channels) for monitor in self.monitors]
         self._merged = [_merged(monitor, channels) for monitor in self.monitors]
         self.before: Floats | None = None
         self._used = False
+        self._settling = 0
 
     def feed(self, first: int, rows: Floats) -> None:
         """Step through at most a block of rows, of which the first is sample `first`."""
@@ -65,6 +68,8 @@ class Watch:
                 monitor.flags[:n, real] |= monitor.flags[:n, twin]
             if muted:
                 monitor.flags[:n, muted] = False
+            monitor.flags[: min(n, self._settling)] = False
+        self._settling = max(self._settling - n, 0)
 
     def interrupt(self, sample: int) -> None:
         """Start the detectors afresh, since their states are stale after a gap."""
@@ -77,6 +82,7 @@ class Watch:
                     )
                 monitor.detector = copy.deepcopy(self._fresh[monitor.name])
         self.before, self._used = None, False
+        self._settling = SETTLING
 
 
 def _copy(detector: object) -> object:
@@ -86,8 +92,9 @@ def _copy(detector: object) -> object:
         return None
 
 
-def _muted(monitor: Monitor, blind: set[str], channels: Channels) -> list[int]:
+def _muted(monitor: Monitor, channels: Channels) -> list[int]:
     """The flags for what cannot be judged, and those of groups that it would set off."""
+    blind = channels.blind
     twins = {name for signal in channels.single for name in GROUPS[signal]}
     return [
         i

@@ -51,8 +51,11 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
         raise InputError(f"{path}: is not {codec} text. Set `encoding`, or save the file as UTF-8.") from None
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a UTF-8 file, or of one with a byte-order mark, with every line ending as a line feed."""
+def read_text(path: Path, max_bytes: int, *, legacy: bool = False) -> str:
+    """The text of a UTF-8 file, or of one with a byte-order mark, with every line ending as a line feed.
+
+    With `legacy`, it may also be in Windows-1252, or in UTF-16 without a mark.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -62,7 +65,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: is larger than {max_bytes / 1e6:g} MB, the limit for this kind of file.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
+        text = data.decode(*_encoding(data[:200])) if legacy else data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from None

@@ -111,9 +111,19 @@ def _schemas(kind: Any) -> list[type[pydantic.BaseModel]]:
     return [kind] if hasattr(kind, "model_fields") else [s for part in typing.get_args(kind) for s in _schemas(part)]
 
 
+_PATH = re.compile(r"""((?:^|[{,.])[ \t]*(?:file|plant|ports|base|fmu)[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*')""", re.M)
+
+
+def _forward_slashes(entry: re.Match[str]) -> str:
+    r"""A path as Windows writes it. To TOML, "data\new.csv" would hold a line feed."""
+    key, text = entry.groups()
+    escaped = text[0] == '"' and "\\" not in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", text)
+    return key + text.replace("\\\\" if escaped else "\\", "/")
+
+
 def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:
     """The data of a file whose `format` key is at most `format_number`."""
-    source = Source(str(path), read_text(path, max_bytes=10_000_000))
+    source = Source(str(path), _PATH.sub(_forward_slashes, read_text(path, max_bytes=10_000_000, legacy=True)))
     try:
         data = tomllib.loads(source.text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -6,6 +6,7 @@ It assumes Gaussian white noise of the data sheet's size, and pitch and converte
 
 import functools
 import math
+import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from windfdi.detectors.banks.drivetrain import (
     predict_drivetrain,
 )
 from windfdi.detectors.banks.pitch import SERVO, correct_servo, design_servo, judge_servo, predict_servo
-from windfdi.detectors.banks.sensors import BANKS, GAP, GAIN, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
+from windfdi.detectors.banks.sensors import BANKS, GAIN, GAP, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
 from windfdi.detectors.base import BlockDetector
 from windfdi.errors import InputError
 from windfdi.jit import kernel
@@ -73,7 +74,7 @@ class Design(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def design(turbine: Turbine, false_alarm_rate: float, model_error: float) -> Design:
+def design(turbine: Turbine, false_alarm_rate: float, model_error: float, rate_limit: float) -> Design:
     """Filters, hypotheses and thresholds from the data sheet."""
     pairs, sensors, servos = np.zeros(5, PAIR), np.zeros((5, 2), SENSOR), np.zeros(3, SERVO)
     converter, drivetrain, banks = np.zeros(1, CONVERTER), np.zeros(1, DRIVETRAIN), np.zeros((7, BANKS), BANK)
@@ -84,7 +85,7 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float) -> Des
         stds = [turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"]]
         design_pair(pairs[pair], sensors[pair], banks[pair], stds, outlier, rests_at_zero=pair < _ROTOR)
         if pair < _ROTOR:
-            design_servo(servos[pair], banks[_OTHER_BANKS, pair], turbine, model_error, max(stds))
+            design_servo(servos[pair], banks[_OTHER_BANKS, pair], turbine, model_error, rate_limit, max(stds))
     design_converter(converter[0], banks[_CONVERTER_BANKS], turbine, model_error, outlier)
     design_drivetrain(drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
 
@@ -106,21 +107,29 @@ class Likelihood(BlockDetector):
         turbine: the data sheet.
         false_alarm_rate: false alarms a sample, over all components. Every threshold follows from it.
         model_error: the share by which the dynamics of a healthy servo or converter may differ from the data sheet.
+        rate_limit: the pitch rate above which a healthy servo may fall behind its linear model, deg/s.
     """
 
     name = "likelihood"
     flags = FLAGS
 
     def __init__(
-        self, turbine: Turbine | None = None, *, false_alarm_rate: float = 1e-6, model_error: float = 0.1
+        self,
+        turbine: Turbine | None = None,
+        *,
+        false_alarm_rate: float = 1e-6,
+        model_error: float = 0.05,
+        rate_limit: float = 8.0,
     ) -> None:
         for option, value, low, high in (
             ("false_alarm_rate", false_alarm_rate, 1e-15, 1e-3),
-            ("model_error", model_error, 0, 1),
+            ("model_error", model_error, 0, 0.3),
+            ("rate_limit", rate_limit, 0.1, math.inf),
         ):
-            if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:
                 raise InputError(f"likelihood: {option} must be a number from {low:g} to {high:g}, not {value!r}.")
-        self._parts = Design(*(part.copy() for part in design(turbine or Turbine(), false_alarm_rate, model_error)))
+        designed = design(turbine or Turbine(), false_alarm_rate, model_error, rate_limit)
+        self._parts = Design(*(part.copy() for part in designed))
         threshold = float(self._parts.banks["threshold"][0, 0])
         self.thresholds = dict.fromkeys(COMPONENTS, threshold) | {f"estimate.{name}": None for name in ESTIMATES}
         self._raised, self._shown = np.zeros(_FLAGS, dtype=bool), np.zeros(_RESIDUALS)

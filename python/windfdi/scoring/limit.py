@@ -16,7 +16,7 @@ from windfdi.cosim.record import RunInfo
 from windfdi.cosim.setup import data_sheet
 from windfdi.detectors.filters import discretise
 from windfdi.errors import InputError
-from windfdi.scenario import Fault
+from windfdi.scenario import Fault, Scenario
 from windfdi.scenario.faults import distort, envelope
 from windfdi.scoring.requirements import SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.signals import ACTUATORS, DT, MEASURED, RATE, SENSORS, Floats
@@ -58,10 +58,11 @@ def information_limit(result: Run, *, false_alarm_rate: float = 1 / SAMPLES_BETW
     """
     if not 0 < false_alarm_rate < 1:
         raise InputError(f"the false-alarm rate must be between 0 and 1, not {false_alarm_rate}.")
-    if "omega_g" not in result.columns:
+    scenario = result.info.scenario
+    if not isinstance(scenario, Scenario):
         raise InputError("the information limit needs the true signals of a simulation, which a recording lacks.")
-    turbine, limits = data_sheet(result.info.scenario), []
-    for fault in result.info.scenario.faults:
+    turbine, limits = data_sheet(scenario), []
+    for fault in scenario.faults:
         samples = slice(fault.samples.start, min(fault.samples.stop, result.info.samples))
         delay, total = None, 0.0
         for k, nats in enumerate(_evidence(result, turbine, fault, samples), samples.start):
@@ -100,7 +101,7 @@ def _precision(result: Run, turbine: Turbine, pair: str, samples: slice) -> Floa
     total = np.zeros(samples.stop - samples.start)
     for name in (f"{pair}_m1", f"{pair}_m2"):
         readings = result[name][samples.start - 1 : samples.stop]
-        alive = np.isfinite(readings[1:]) & ((np.diff(readings) != 0) | (result.info.scenario.sensors.std[name] == 0))
+        alive = (np.abs(np.diff(readings)) > 0) | (readings[1:] == result[pair][samples])
         total += alive / turbine.noise[name] ** 2
     return total
 

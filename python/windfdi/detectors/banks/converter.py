@@ -20,7 +20,7 @@ CONVERTER = np.dtype(
     [
         ("variance", float),
         ("limit", float),  # of one sample's residual
-        ("model_error", float),
+        ("looseness", float),  # how far off the model may be in a transient, as a share of the sensitivity
         ("slack", float),  # the offset that a healthy converter may have
         ("nominal", float),  # the lag's pole
         ("leeway", float),  # how far above it a healthy converter's may be
@@ -43,13 +43,13 @@ CONVERTER = np.dtype(
 def design_converter(converter: Any, banks: Any, turbine: Turbine, model_error: float, outlier: float) -> None:
     """Fill in the converter and its banks. `outlier` is the threshold of one sample's log-likelihood ratio."""
     std, pole = turbine.noise["tau_g_m"], math.exp(-turbine.alpha_gc * DT)
-    converter["variance"], converter["model_error"] = std**2, model_error
+    converter["variance"], converter["looseness"] = std**2, 2 * model_error
     converter["limit"] = math.sqrt(2 * outlier) * std
     converter["nominal"] = converter["pole"] = pole
-    converter["slack"] = 0.003 * model_error * turbine.rated_power / turbine.rated_speed
+    converter["slack"] = 0.006 * model_error * turbine.rated_power / turbine.rated_speed
     converter["settling"] = math.ceil(15 / (turbine.alpha_gc * DT))
     set_offsets(banks[OFFSET], 0.3 * std)
-    converter["leeway"] = pole ** (1 / (1 + model_error)) - pole
+    converter["leeway"] = pole ** (1 / (1 + 2 * model_error)) - pole
     set_shifts(banks[SLOW], (1 - pole) * np.geomspace(0.06, 0.8, 6))
 
 
@@ -68,7 +68,7 @@ def step_converter(c: Any, bank: Any, command: float, reading: float) -> None:
     if c.settling or not known:
         return
 
-    residual, limit = reading - c.torque, c.limit + c.model_error * c.lag
+    residual, limit = reading - c.torque, c.limit + c.looseness * c.lag
     if abs(residual) > limit and not bank.up:
         force(bank, bank.count - 1 if residual > 0 else 0)
     if bank.up:
@@ -86,7 +86,7 @@ def judge_converter(c: Any, offset: Any, slow: Any) -> None:
     """Look at the converter's banks at the end of a stride."""
     if not c.count:
         return
-    slack = c.slack + c.model_error * abs(c.s) / c.count
+    slack = c.slack + c.looseness * abs(c.s) / c.count
     weigh(offset, c.r / c.variance, c.count / c.variance, slack, 0.0)
     if not offset.up:
         offset.up = offset.evidence > offset.threshold

@@ -102,7 +102,7 @@ def design_drivetrain(d: Any, bank: Any, turbine: Turbine, model_error: float) -
         r = t.noise["omega_g_m1"] ** 2 / 32 * 2.0**level
         p = scipy.linalg.solve_discrete_are(a.T, c[:, None], q, [[r]])
         d["gains"][level] = *(p @ c / (c @ p @ c + r)), c @ p @ c + r, r
-    set_shifts(bank, -mode.imag * 0.15 * max(model_error, 0.05) * 1.6 ** np.arange(7))
+    set_shifts(bank, -mode.imag * 0.3 * min(max(model_error, 0.05), 0.15) * 1.6 ** np.arange(7))
 
 
 @inlined
@@ -229,7 +229,7 @@ def judge_drivetrain(d: Any, bank: Any, generator: Any) -> None:
 
     seen = d.frequency + shift
     if d.learned > 10 * _CAP and d.samples > 4 * _SETTLING and information:
-        slack = 2 / math.sqrt(d.learned) + _BIAS * (d.torque / d.rated) ** 2 / information
+        slack = 2 / math.sqrt(d.learned) + _BIAS * max((d.torque / d.rated) ** 2, 0.3) / information
         weigh(bank, (seen - d.baseline) * information, information, slack, 0.0)
     if bank.up:
         # Noise alone would confirm any frequency, so the filter's creeps back unless the mode holds it.

@@ -23,6 +23,8 @@ _BANDWIDTH = 0.25
 """How fast a filter follows the sensors at rest, 1/s."""
 _DRIFT = (3e-5, 3e-6)
 """The variance that the logarithms of a faulty servo's frequency and damping may gain in a stride."""
+_LIVELY = 40.0
+"""The information on the servo's gain in a stride, above which it counts as lively. At rest there is about 3."""
 _UNKNOWN = 1e4
 """The variance of an angle that has not been read, deg²."""
 
@@ -36,11 +38,24 @@ SERVO = np.dtype(
         ("running", int),  # how many filters
         ("fitting", int),  # whether the estimate has left the grid
         ("best", int),
-        ("model_error", float),
+        ("looseness", float),  # the share by which a healthy servo's motion may differ from the model's
         ("wander", float),  # the process noise at rest
         ("start", float),  # more of it, for the unknown rate at the start
         ("covariance", float),  # of the angle; the rate follows from the input
         ("step", float),  # of the angle, in this sample
+        ("factor", float),  # on the servo's gain, as learned in health
+        ("learned", float),  # the information behind that
+        ("travel", float),  # the derivative of the healthy angle by the factor
+        ("score", float),  # on the factor, in this stride
+        ("information", float),
+        (
+            "liveliness",
+            float,
+        ),  # the last stride's information; this one's depends on the noise, and would bias the factor
+        ("fastest", float),  # the largest step that a healthy servo is sure to make
+        ("excess", float),  # the part of the healthy filter's step beyond that
+        ("behind", float),  # how far a servo at that limit has fallen behind in this stride
+        ("relief", float),  # and how much better it fits
         ("movement", float),  # the recent peak of the healthy servo's squared step
         ("normal", float, 5),  # the normal equations of this stride: two scores, and the information's triangle
         ("uncertainty", float, 3),  # the triangle of the estimate's covariance
@@ -50,15 +65,19 @@ SERVO = np.dtype(
 )
 
 
-def design_servo(servo: Any, bank: Any, turbine: Turbine, model_error: float, std: float) -> None:
-    """Fill in a servo and its bank. The mildest hypotheses are twice as far from health as `model_error`."""
-    mildest = 1 / (1 + 2 * max(model_error, 0.05))
+def design_servo(servo: Any, bank: Any, turbine: Turbine, model_error: float, rate_limit: float, std: float) -> None:
+    """Fill in a servo and its bank. The mildest hypotheses are four times as far from health as `model_error`."""
+    mildest = 1 / (1 + 4 * max(model_error, 0.02))
     grid = [(1.0, factor / mildest**1.5) for factor in (1, 1.7, 3.4)]
     grid += [(w, z) for w in np.geomspace(mildest, 0.35 * mildest, 4) for z in (max(0.7, w / mildest), 1.25, 1.7)]
     servo["parameters"][:_FITTED] = np.log([turbine.omega_n, turbine.zeta]) + np.log([*grid, (1, 1)])
     for i in range(_FITTED):
         servo["model"][:, i] = _discretise.py_func(*servo["parameters"][i])  # type: ignore[attr-defined]
-    servo["model_error"], servo["covariance"] = model_error, _UNKNOWN
+    servo["looseness"], servo["covariance"], servo["fastest"] = 2 * model_error, _UNKNOWN, rate_limit * DT
+    servo["factor"], servo["learned"] = 1, 1 / max(model_error, 0.001) ** 2
+    # How far each hypothesis is from health: the mean relative difference of the open loop, slow and fast.
+    w, z = np.array(grid).T
+    bank["slope"] = (np.abs(w / z - 1) + np.abs(w * w - 1)) / 2
     servo["wander"], servo["start"] = (_BANDWIDTH * DT * std) ** 2 / 2, (0.2 * std) ** 2
     servo["best"], servo["running"], bank["count"] = _HEALTHY, _FITTED, SIZE
 
@@ -84,17 +103,19 @@ def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
         return
     # A sensor that has never been read is taken to be right, and its noise becomes process noise.
     error, unseen = command - (sensors[0].last + sensors[1].last) / 2, 1 - (sensors[0].fitted + sensors[1].fitted) / 2
-    model, angle, rate = s.model, s.angle, s.rate
+    model, angle, rate, factor = s.model, s.angle, s.rate, s.factor
     before, healthy = angle[s.best], angle[_HEALTHY]
     for i in range(s.running):
-        drive = error - unseen * angle[i]
+        drive = factor * (error - unseen * angle[i])
         angle[i] += model[0, i] * rate[i] + model[1, i] * drive
         rate[i] = model[2, i] * rate[i] + model[3, i] * drive
     pair.expected = pair.reference = angle[s.best]
     s.step, square = pair.expected - before, (angle[_HEALTHY] - healthy) ** 2
+    s.travel += angle[_HEALTHY] - healthy
+    s.excess = math.copysign(max(math.sqrt(square) - s.fastest, 0.0), angle[_HEALTHY] - healthy)
     s.movement = max(square, 0.9 * s.movement + 1e-30)
     s.start = s.start * model[2, _HEALTHY] + 1e-30
-    s.covariance += s.wander * (1 + 400 * unseen) + s.start + s.model_error**2 * square
+    s.covariance += s.wander * (1 + 400 * unseen) + s.start + s.looseness**2 * square
     s.covariance = min(s.covariance, _UNKNOWN / 2)
     pair.spread = s.covariance + s.movement
 
@@ -105,13 +126,26 @@ def correct_servo(s: Any, pair: Any) -> None:
     weight = pair.precision / (1 + pair.precision * s.covariance)
     gain, value, angle, misfit = s.covariance * weight, pair.value, s.angle, s.misfit
     s.covariance *= 1 - gain
+    if s.excess or s.behind:
+        _fall_behind(s, value - angle[_HEALTHY], weight, gain)
     pair.track *= 1 - gain
+    s.score += weight * s.travel * (value - angle[_HEALTHY])
+    s.information += weight * s.travel * s.travel
+    s.travel *= 1 - gain
     if s.running > _FITTED:
         _regress(s, value, weight)
     for i in range(s.running):
         innovation = value - angle[i]
         angle[i] += gain * innovation
         misfit[i] += weight / 2 * innovation * innovation
+
+
+@inlined
+def _fall_behind(s: Any, innovation: float, weight: float, gain: float) -> None:
+    """Health's second chance: a servo at its rate limit may have missed any part of the step beyond that."""
+    s.behind += min(max(-innovation - s.behind, min(s.excess, 0.0)), max(s.excess, 0.0))
+    s.relief += weight / 2 * (innovation**2 - (innovation + s.behind) ** 2)
+    s.behind *= 1 - gain
 
 
 @seldom
@@ -135,10 +169,21 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
     if unsure and not bank.up:
         clear(bank)
     misfit, angle, rate = s.misfit, s.angle, s.rate
+    if s.relief > 1:
+        misfit[_HEALTHY] -= s.relief
+        angle[_HEALTHY] -= s.behind
+    # In a lively stride the model's error outweighs the noise, so a hypothesis must beat all that it could explain.
+    allowance = 0.0 if bank.up else s.looseness * s.information**2 / (s.information + _LIVELY)
     for i in range(SIZE):
-        bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i]
+        bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i] - allowance * bank.slope[i]
     add_steps(bank)
     bank.up |= bank.evidence > bank.threshold
+    if not (bank.up or unsure or s.relief > 1):  # at rest it is learned instead, as far as it lies in the gain
+        share = _LIVELY / (max(s.liveliness, s.information - 10 * _LIVELY) + _LIVELY)
+        s.learned = min(s.learned + share * s.information, 1e4 * _LIVELY)
+        s.factor = min(max(s.factor + share * s.score / s.learned, 1 - s.looseness), 1 + s.looseness)
+    s.liveliness = s.information
+    s.score = s.information = s.behind = s.relief = 0.0
 
     # A test that starts again supposes a change just now, so its filter starts from the best one's state.
     best = s.best = bank.leader if bank.up else _HEALTHY
@@ -178,8 +223,8 @@ def _estimate(s: Any, bank: Any, trust: float) -> None:
         dz = min(max(scale * dz, -2.5 - theta[_FITTED, 1]), 2.5 - theta[_FITTED, 1])
     # While it still moves it stays uncertain, so that it forgets the steps taken far from the answer.
     s.uncertainty[0], s.uncertainty[1], s.uncertainty[2] = a + dw * dw / 2, b + dw * dz / 2, c + dz * dz / 2
-    w, z = theta[_FITTED, 0] + dw, theta[_FITTED, 1] + dz
-    theta[_FITTED, 0], theta[_FITTED, 1], s.omega_n, s.zeta = w, z, math.exp(w), math.exp(z)
+    w, z, root = theta[_FITTED, 0] + dw, theta[_FITTED, 1] + dz, math.sqrt(s.factor)
+    theta[_FITTED, 0], theta[_FITTED, 1], s.omega_n, s.zeta = w, z, math.exp(w) * root, math.exp(z) / root
 
     # The states move with the parameters, as if those had held all along.
     angle, rate = s.angle, s.rate

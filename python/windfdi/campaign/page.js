@@ -24,17 +24,18 @@ function fillTable(name, table) {
   const element = byId(name), head = document.createElement("tr");
   element.replaceChildren(head);
   for (const column of table.columns) {
-    head.append(Object.assign(document.createElement("th"), { textContent: column.heading, className: column.numeric ? "number" : "" }));
+    head.append(Object.assign(document.createElement("th"), { textContent: column.heading, colSpan: column.interval ? 2 : 1,
+      className: column.interval ? "wide" : column.numeric ? "number" : "" }));
   }
   let last;
   for (const row of table.rows.filter((row) => ["cost", "smallest"].includes(name) || row.at === point())) {
     const line = element.insertRow(), fault = JSON.stringify(row.cells.slice(0, 2));
-    if (["faults", "isolation"].includes(name) && data.detectors.length > 1 && fault !== last) line.className = "first";
+    if (["faults", "isolation", "comparison"].includes(name) && fault !== last) line.className = "first";
     last = fault;
     row.cells.forEach(([value, interval], i) => {
       const cell = Object.assign(line.insertCell(), { textContent: value });
       cell.className = table.columns[i].numeric ? "number" : VERDICTS.includes(value) ? value : "";
-      if (interval) cell.append(Object.assign(document.createElement("small"), { textContent: interval }));
+      if (table.columns[i].interval) Object.assign(line.insertCell(), { textContent: interval, className: "interval" });
     });
   }
 }
@@ -53,7 +54,7 @@ function drawDelays() {
     line: { color: LIMIT, width: 1, dash: "dash" } });
   const shapes = faults.flatMap((_, i) => (i % 2 ? [{ type: "rect", x0: i - 0.5, x1: i + 0.5, yref: "paper", y0: 0, y1: 1,
     layer: "below", fillcolor: "rgba(86, 99, 113, 0.07)", line: { width: 0 } }] : []));
-  plot(byId("delays"), traces, { height: 460, shapes, yaxis: { type: "log", dtick: "D2", title: { text: "Delay, s" } },
+  plot(byId("delays"), traces, { height: 460, shapes, yaxis: { type: "log", dtick: 1, title: { text: "Delay, s" } },
     xaxis: { range: [-0.5, faults.length - 0.5], tickvals: faults.map((_, i) => i), showgrid: false, zeroline: false, automargin: true,
       ticktext: rows[0].faults.map((fault) => `${escaped(fault.id)}<br>${fault.target}`) } });
 }
@@ -103,7 +104,7 @@ function bars(values) {
   return { array: reach(1), arrayminus: reach(0), thickness: 1, width: 2 };
 }
 
-// Each sweep has its own axis; the others stay at the combination that is chosen below.
+// Each sweep has its own axis; the others stay at the combination that is chosen.
 function drawSweep([key, values], index) {
   const here = chosen()[0].settings, lines = new Map(), isOption = key.startsWith("detector.");
   for (const row of data.results) {
@@ -127,7 +128,8 @@ function drawSweep([key, values], index) {
       mode: "lines+markers+text", text: points.map((p) => escaped(p.x)), textposition: "top right" });
   }
   panels.forEach(([figure, title], i) => {
-    layout[`xaxis${i ? i + 1 : ""}`] = { title: { text: escaped(key) }, type: logarithmic ? "log" : numeric ? "linear" : "category", zeroline: false };
+    layout[`xaxis${i ? i + 1 : ""}`] = { title: { text: escaped(key) }, type: logarithmic ? "log" : numeric ? "linear" : "category", zeroline: false,
+      ...(numeric && values.length < 7 ? { tickvals: values, ticktext: values.map(String) } : {}) };
     layout[`yaxis${i ? i + 1 : ""}`] = { title: { text: title }, ...(figure === "found" ? { range: [-4, 104] } : { rangemode: "tozero" }) };
   });
   if (isOption) {

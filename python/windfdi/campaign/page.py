@@ -1,6 +1,7 @@
 """A campaign's report.html: one file that needs no network."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
@@ -10,11 +11,17 @@ from windfdi.campaign import terminal
 from windfdi.campaign.plan import Plan
 from windfdi.campaign.summary import Json
 from windfdi.campaign.sweep import label
-from windfdi.campaign.tables import Table
+from windfdi.campaign.tables import Column, Table, number
 
 
 def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table]) -> str:
     """The page's HTML. page.js draws the summary, and shows the tables' rows for one combination of the sweeps."""
+    board = tables["leaderboard"]
+    rows = [row | {"us": timing["detector_us"].get(row["detector"])} for row in board.rows]
+    tables = {
+        **tables,
+        board.name: replace(board, columns=[*board.columns, Column("µs a step", "us", number)], rows=rows),
+    }
     data = {
         "detectors": summary["detectors"],
         "families": {entrant.name: entrant.family for entrant in plan.detectors},
@@ -22,7 +29,10 @@ def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table])
         "results": [row | {"at": label(row["settings"])} for row in summary["results"]],
         "tables": {
             name: {
-                "columns": [{"heading": column.heading, "numeric": column.numeric} for column in columns],
+                "columns": [
+                    {"heading": column.heading, "numeric": column.numeric, "interval": column.interval}
+                    for column in columns
+                ],
                 "rows": [
                     {"at": row.get("at"), "cells": [column.cell(row) for column in columns]} for row in table.rows
                 ],

@@ -67,7 +67,12 @@ def _parse(key: str, text: str) -> list[Value]:
             f"sweep {key}: write the range '{text}' as FIRST:LAST:COUNT, with a count from 2 to {MAX_POINTS}. "
             "Add :log for equal ratios between two ends of the same sign."
         ) from None
-    return [_literal(f"{value:.12g}" + "%" * percent) for value in spacing(first, last, count)]
+    exact = spacing(first, last, count)
+    short = ([float(f"{value:.{digits}g}") for value in exact] for digits in range(4, 18))
+    values = next(
+        v for v in short if (v[0], v[-1]) == (first, last) and np.allclose(np.diff(v), np.diff(exact), 0.01, 0)
+    )
+    return [_literal(f"{value:.15g}" + "%" * percent) for value in values]
 
 
 def _literal(word: str) -> Value:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -189,6 +190,18 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
             by_fault,
         ),
         Table(
+            "comparison",
+            "Side by side",
+            "The layout of the benchmark paper's Tables VIII to X. Each cell has the mean, the least and the most.",
+            [
+                *swept,
+                *fault,
+                Column("Figure", "figure"),
+                *(Column(name, f"cells/{i}") for i, name in enumerate(summary["detectors"])),
+            ],
+            list(_side_by_side(by_fault, summary["detectors"])),
+        ),
+        Table(
             "isolation",
             "Isolation",
             "How often, and how soon, the faulty component's own flag rose.",
@@ -256,6 +269,20 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
         ),
     ]
     return {table.name: table for table in made if table.rows}
+
+
+def _side_by_side(by_fault: list[Json], detectors: list[str]) -> Iterator[Json]:
+    figures = {
+        "Delay, s": ("detect_s", "mean", seconds),
+        "False detections": ("false_alarms", "mean", number),
+        "Missed, %": ("missed", "share", percent),
+    }
+    for _, group in itertools.groupby(by_fault, key=lambda row: (row["at"], row["place"])):
+        rows = {str(detectors.index(row["detector"])): row for row in group}
+        for figure, (key, centre, show) in figures.items():
+            found = {i: row[key] for i, row in rows.items() if row[key]}
+            cells = {i: f"{show(f[centre])} [{show(f['min'])}, {show(f['max'])}]" for i, f in found.items()}
+            yield rows["0"] | {"figure": figure, "cells": cells}
 
 
 def _remark(row: Json) -> str:

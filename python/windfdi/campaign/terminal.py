@@ -20,13 +20,13 @@ _OMITTED = ("runs", "limit_s", "false_alarms/min", "false_alarms/max", "missed/m
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+def progress_bar(start: str = "Starting (a first run builds the plant)") -> Iterator[Callable[[int, int], None]]:
     """Yield a `progress` callback. On a terminal it draws a bar; elsewhere, as in a batch job's log, every tenth."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     options: Json = {"transient": True, "refresh_per_second": 2, "speed_estimate_period": 120}
     with Progress(*columns, console=console, disable=not console.is_terminal, **options) as bar:
-        bar.add_task("Starting (a first run builds the plant)", total=None)
+        bar.add_task(start, total=None)
         (task,) = bar.tasks
 
         def update(done: int, total: int) -> None:
@@ -64,13 +64,15 @@ def overview(summary: Json, tables: Mapping[str, Table]) -> Iterator[RenderableT
         table = tables.get(name)
         if table is None or (name in ("faults", "requirements") and summary["sweeps"]):
             continue
-        columns = [column for column in table.columns if column.path not in _OMITTED]
+        omitted = (*_OMITTED, "rank", "longest_false_alarm_s") if summary["sweeps"] else _OMITTED
+        columns = [column for column in table.columns if column.path not in omitted]
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
         for column in columns:
+            heading = column.heading.replace(".", ".\n")  # a sweep's key
             width = max(len(column.cell(row)[0]) for row in table.rows[:_MAX_ROWS])
-            width = max(min(width, 30), *map(len, column.heading.split()))
+            width = max(min(width, 30), *map(len, heading.split()))
             justify = "right" if column.numeric else "left"
-            grid.add_column(Text(column.heading), justify=justify, overflow="fold", max_width=width)  # type: ignore[arg-type]
+            grid.add_column(Text(heading), justify=justify, overflow="fold", max_width=width)  # type: ignore[arg-type]
         for row in table.rows[:_MAX_ROWS]:
             grid.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell, _ in (column.cell(row) for column in columns)))
         yield Text(table.title, "bold")

@@ -81,6 +81,7 @@ def serve(descriptor: int, scratch: str) -> NoReturn:
     threading.Thread(target=listen, daemon=True).start()
     runs, first_peak = 0, 0.0
     try:
+        watch.send(running=False)
         while True:
             job = Job.model_validate_json(lines.get(timeout=MAX_IDLE))
             watch.interval = min(job.timeout / 10, 1.0)

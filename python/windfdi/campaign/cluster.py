@@ -102,6 +102,7 @@ def _work(plugin: str, text: str) -> str | Exception:
         kind = InputError if isinstance(error, InputError) else SimulationError
         return kind(f"{as_on_the_client(str(error)).rstrip('.')} (on the Dask worker {worker.address}).")
     outcome.error = outcome.error and as_on_the_client(outcome.error)
+    outcome.notes = list(map(as_on_the_client, outcome.notes))
     return outcome.model_dump_json()
 
 

@@ -82,6 +82,7 @@ class Outcome(BaseModel):
     seed: int
     error: str | None = None
     samples: int = 0
+    notes: list[str] = Field(default_factory=list)
     detectors: dict[str, DetectorOutcome] = Field(default_factory=dict)
     points: list[OperatingPoint] = Field(default_factory=list)
     accommodated: Accommodated | None = None

@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 
 from windfdi.campaign.rows import write_rows
-from windfdi.campaign.store import ROWS, SUMMARY, TABLES, TIMING, Store, read_plan
+from windfdi.campaign.store import ROWS, RUNS, SUMMARY, TABLES, TIMING, Store, read_plan
 from windfdi.campaign.summary import summarise
 from windfdi.campaign.tables import tables
 from windfdi.campaign.terminal import overview
@@ -74,7 +74,11 @@ class Campaign:
 
 def load(folder: str | Path) -> Campaign:
     """Open a campaign's folder, finished or not. Nothing is written."""
-    return Campaign(Store(Path(folder), read_plan(Path(folder))))
+    folder = Path(folder)
+    plan = read_plan(folder)
+    if not (folder / RUNS).is_dir():
+        raise InputError(f"{folder / RUNS}: no such folder. It holds the runs that a campaign's results are made from.")
+    return Campaign(Store(folder, plan))
 
 
 def report(folder: str | Path) -> Path:

@@ -69,6 +69,9 @@ def run(
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes, so it cannot go with --scheduler.")
     workers = cores() if workers is None else whole_number("the number of workers", workers, 1)
+    include = [include] if isinstance(include, str | Path) else include
+    if around := [path for path in include if Path(out).resolve().is_relative_to(Path(path).resolve())]:
+        raise InputError(f"--include {around[0]}: holds the campaign's own folder, {out}. Name the files inside it.")
     _planning = True
     try:
         plan = make_plan(
@@ -77,7 +80,7 @@ def run(
             sweep,
             fmu,
             ports,
-            [include] if isinstance(include, str | Path) else include,
+            include,
             compiler=compiler,
             runs=whole_number("the number of runs", runs, 1),
             first_seed=whole_number("the first seed", first_seed, 0),
@@ -102,7 +105,7 @@ def _finish(
     plan, cases = store.plan, range(len(store.plan.cases))
     total, done = len(cases) * plan.runs, sum(outcome.error is None for outcome in store.outcomes())
     if done == total:
-        store.start()  # the files may have moved
+        store.write_plan()  # the files may have moved
         progress(done, total)
         return
     plant = functools.cache(lambda model: built(model, plan.compiler))

@@ -13,14 +13,10 @@ from windfdi.io.atomic import write_text
 from windfdi.io.text import read_text
 from windfdi.result import REPORT, SIGNALS
 
-PLAN, RUNS, ROWS, SUMMARY, TIMING, TABLES = (
-    "campaign.json",
-    "runs",
-    "runs.parquet",
-    "summary.json",
-    "timing.json",
-    "tables",
-)
+PLAN, RUNS = "campaign.json", "runs"
+ROWS, SUMMARY, TIMING, TABLES = "runs.parquet", "summary.json", "timing.json", "tables"
+"""What is made from the runs, like the report."""
+TABLE_NAMES = "leaderboard requirements faults comparison isolation confusion misses smallest cost".split()  # noqa: SIM905
 
 
 def read_plan(folder: Path) -> Plan:
@@ -58,7 +54,7 @@ class Store:
         stored = read_plan(folder)
         if stored.id == plan.id and stored.runs <= plan.runs:
             return
-        if all(outcome.error for outcome in Store(folder, stored).outcomes()) and (folder / RUNS).is_dir():
+        if (folder / RUNS).is_dir() and all(outcome.error for outcome in Store(folder, stored).outcomes()):
             return
         if stored.id == plan.id:
             raise InputError(
@@ -70,12 +66,19 @@ class Store:
             how = f"another content of {edited[0]}"
         raise InputError(f"{folder}: holds a different campaign, with {how}. Give another --out, or delete the folder.")
 
-    def start(self) -> None:
-        """Write the plan, and remove the reports, which are about to be out of date."""
+    def write_plan(self) -> None:
+        """Make the folder this campaign's."""
         write_text(self.folder / PLAN, self.plan.model_dump_json(indent=1) + "\n")
         (self.folder / RUNS).mkdir(exist_ok=True)
+
+    def start(self) -> None:
+        """Write the plan, and remove the reports, which are about to be out of date."""
+        self.write_plan()
         for name in (ROWS, SUMMARY, TIMING, REPORT):
             (self.folder / name).unlink(missing_ok=True)
+        for table in TABLE_NAMES:
+            for suffix in ("csv", "md", "tex"):
+                (self.folder / TABLES / f"{table}.{suffix}").unlink(missing_ok=True)
 
     def save(self, outcome: Outcome) -> None:
         """Keep a run. Once this returns, it is on the disk."""

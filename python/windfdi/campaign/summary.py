@@ -11,8 +11,8 @@ from windfdi.campaign.sweep import fault_names, label
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.signals import RATE
 
-MAX_FAILURES = 50
-"""How many failed runs the summary lists. runs.parquet has them all."""
+MAX_FAILURES, MAX_NOTES = 50, 5
+"""How many failed runs, and how many different warnings, the summary lists."""
 RELIABLE = 0.95
 """A fault is detectable if it is detected in at least this share of the runs."""
 
@@ -130,6 +130,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
                 sums[label(case.settings), entrant.name].fault(fault)
     costs: defaultdict[str | None, Counter[float]] = defaultdict(Counter)
     failures: list[Json] = []
+    notes: list[str] = []
     complete = failed = steps = 0
     seconds = 0.0
     for outcome in outcomes:
@@ -142,6 +143,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
                 )
             continue
         complete, steps, seconds = complete + 1, steps + outcome.samples - 1, seconds + outcome.seconds
+        notes = list(dict.fromkeys([*notes, *outcome.notes]))[:MAX_NOTES]
         spent: dict[str | None, float] = {n: d.seconds for n, d in outcome.detectors.items() if d.seconds is not None}
         spent[None] = outcome.seconds - sum(spent.values())
         for key, value in spent.items():
@@ -169,6 +171,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
         "runs": {"planned": planned, "complete": complete, "failed": failed, "pending": planned - complete - failed},
         "steps": steps,
         "failures": failures,
+        "notes": notes,
         "results": results,
         "smallest_detectable": list(_smallest(plan, results)),
     }

@@ -78,6 +78,8 @@ def overview(summary: Json, tables: Mapping[str, Table]) -> Iterator[RenderableT
         yield Text(table.title, "bold")
         yield grid
         yield f"and {len(table.rows) - _MAX_ROWS} more rows\n" if len(table.rows) > _MAX_ROWS else ""
+    for note in summary["notes"]:
+        yield Text.assemble(("note", "yellow"), "  ", note)
     yield Text(status(summary))
     for line in failures(summary)[:5]:
         yield Text.assemble(("failed", "red"), "  ", line)

@@ -1,5 +1,6 @@
 """One run of a campaign: the loop of `windfdi.run`, with a stopwatch, and without signals."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
@@ -21,13 +22,16 @@ from windfdi.cosim.feedback import BASELINES
 from windfdi.cosim.loop import Loop
 from windfdi.cosim.operation import Tally
 from windfdi.cosim.record import Spans
-from windfdi.cosim.setup import data_sheet, plant_fmu
+from windfdi.cosim.setup import data_sheet
 from windfdi.cosim.stimulus import WIND
+from windfdi.fmi import open_fmu
 from windfdi.scenario import Fault, Scenario
 from windfdi.scoring import score_run
 from windfdi.scoring.score import GRACE
 from windfdi.signals import COMPONENTS, OUTPUTS
 from windfdi.turbine import Turbine
+
+_open = functools.lru_cache(maxsize=4)(open_fmu)  # a campaign's files do not change
 
 
 class Watch(Protocol):
@@ -69,7 +73,7 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     start = watch.seconds()
     scenario = Scenario.from_dict(job.scenario)
     faults, turbine = scenario.faults, data_sheet(scenario)
-    fmu = plant_fmu(scenario, None, None, job.compiler)
+    fmu = _open(scenario.plant, scenario.ports, compiler=job.compiler)
     detectors = {entrant.name: entrant.make(turbine) for entrant in job.detectors}
     points = _Points(faults, turbine)
     # A campaign does not compare with the runs without accommodation, so those stay empty.
@@ -87,7 +91,7 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     finally:
         record = loop.close()
 
-    outcome = job.outcome(samples=record.info.samples, points=points.points())
+    outcome = job.outcome(samples=record.info.samples, points=points.points(), notes=record.info.notes)
     for name, score in score_run(record).detectors.items():
         covers = record.info.detectors[name].flags
         alarms = Counter(alarm.flag for alarm in score.false_alarm_list)

@@ -37,7 +37,7 @@ class _Process:
     """One worker. Its temporary files are in a folder of its own, so none outlives it."""
 
     def __init__(self, folder: Path | None) -> None:
-        self.used = False
+        self.used = self._started = False
         self._scratch = Path(tempfile.mkdtemp(prefix="windfdi-worker-"))
         environment = os.environ | dict.fromkeys((*_THREADS, IN_WORKER), "1") | {"TMPDIR": str(self._scratch)}
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
@@ -78,7 +78,7 @@ class _Process:
                 raise TimeoutError(f"the run hung: it made no progress for {limit:g} s.") from None
             if not line.endswith(b"\n"):
                 raise _Died(self._last_words())
-            message = json.loads(line)
+            message, self._started = json.loads(line), True
         self.used = self.used or not job.check
         return message
 
@@ -89,6 +89,8 @@ class _Process:
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - 20_000, 0))
         printed, _, trace = self._log.read().decode(errors="replace").partition("Fatal Python error")
         said = printed.strip().splitlines()[-1:]
+        if status > 0 and not self._started:
+            raise SimulationError(f"a worker could not start: {''.join(said) or f'it {how}'}.")
         frames = [line.strip().removeprefix("File ") for line in trace.splitlines() if line.startswith("  File ")]
         own = [frame for frame in frames if "site-packages" not in frame and sys.base_prefix not in frame]
         if not own:

@@ -5,9 +5,11 @@ import importlib.metadata
 import platform
 import shutil
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from windfdi.build import openmodelica
+from windfdi.build.platforms import choose, zig_version
 from windfdi.build.target import Target
 from windfdi.errors import BuildError, InputError, suggest
 from windfdi.io.atomic import atomic_path
@@ -17,30 +19,39 @@ COMPILERS = ("auto", "openmodelica", "embedded")
 DEFAULT_MODEL = "WindFDI.Plants.Benchmark"
 
 
-def build(model: str = DEFAULT_MODEL, out: str | Path | None = None, *, compiler: str = "auto") -> Path:
+def build(
+    model: str = DEFAULT_MODEL, out: str | Path | None = None, *, compiler: str = "auto", platforms: Iterable[str] = ()
+) -> Path:
     """Build an FMI 2.0 FMU and return its path.
 
     Args:
         model: a shipped class, `Model.mo`, `file.mo:Class` or `folder:Package.Class`.
         out: the file to write; by default `fmus/<class name with underscores>.fmu`.
         compiler: `openmodelica`, `embedded`, or `auto` for OpenModelica wherever it is installed.
+        platforms: any of `linux`, `macos` and `windows`, or `all`, to carry binaries for them besides this machine's.
+            They need the embedded compiler, which `auto` then takes, and the package ziglang.
     """
     path = Path("fmus", f"{Target.parse(model).identifier}.fmu") if out is None else Path(out)
     if path.suffix != ".fmu":
         raise InputError(f"{path}: the output must be a file name that ends in .fmu.")
-    built = build_cached(model, compiler=compiler)
+    built = build_cached(model, compiler=compiler, platforms=platforms)
     with atomic_path(path) as partial:
         shutil.copyfile(built, partial)
     return path
 
 
-def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto") -> Path:
+def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto", platforms: Iterable[str] = ()) -> Path:
     """The FMU's path in the cache. It is built if the sources, the compiler or the platform are new."""
     if compiler not in COMPILERS:
         raise InputError(f"unknown compiler '{compiler}'. {suggest(compiler, COMPILERS)}")
     target = Target.parse(model)
-    use_omc = compiler == "openmodelica" or (compiler == "auto" and openmodelica.find_omc() is not None)
+    others = choose(platforms)
+    if others and compiler == "openmodelica":
+        raise InputError("only the embedded compiler builds for other platforms. Use --compiler embedded.")
+    use_omc = compiler == "openmodelica" or (compiler == "auto" and not others and openmodelica.find_omc() is not None)
     version = openmodelica.version() if use_omc else _embedded_version()
+    if others:
+        version += f" zig {zig_version()} {others}"
 
     digest = hashlib.sha256(f"{target.name} {version} {platform.system()} {platform.machine()}".encode())
     back_end = sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c"))
@@ -52,7 +63,10 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto") -> Path:
         from windfdi.build import embedded
 
         with tempfile.TemporaryDirectory(prefix="windfdi-") as folder:
-            built = (openmodelica if use_omc else embedded).compile_fmu(target, Path(folder))
+            if use_omc:
+                built = openmodelica.compile_fmu(target, Path(folder))
+            else:
+                built = embedded.compile_fmu(target, Path(folder), others)
             with atomic_path(path) as partial:
                 shutil.copyfile(built, partial)
     return path

@@ -1,19 +1,22 @@
 """`windfdi build`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from windfdi.build import DEFAULT_MODEL
 from windfdi.build import build as build_fmu
-from windfdi.cli.options import Compiler
+from windfdi.cli.options import Compiler, FmuFile
 
 
 def build(
     model: Annotated[str, typer.Argument(help="A shipped class, Model.mo, or file.mo:Class.")] = DEFAULT_MODEL,
     compiler: Compiler = "auto",
-    out: Annotated[Path | None, typer.Option(metavar="FILE.fmu", help="By default, a file in fmus/.")] = None,
+    out: FmuFile = None,
+    platform: Annotated[
+        list[str] | None,
+        typer.Option(metavar="linux|macos|windows|all", help="Add a binary for this platform; may be repeated."),
+    ] = None,
 ) -> None:
     """Compile a Modelica model to an FMU."""
-    typer.echo(f"Wrote {build_fmu(model, out, compiler=compiler)}")
+    typer.echo(f"Wrote {build_fmu(model, out, compiler=compiler, platforms=platform or ())}")

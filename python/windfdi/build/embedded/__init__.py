@@ -1,8 +1,9 @@
 """The embedded compiler: a thin back end from Rumoca's flat model to an FMU.
 
-frontend ─► FlatModel ─► causalize ─► Ode ─► c_code + description ─► archive
+frontend ─► FlatModel ─► causalize ─► Ode ─► c_code + description ─► binaries ─► archive
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from windfdi.build.embedded.archive import write_fmu
@@ -11,6 +12,6 @@ from windfdi.build.embedded.frontend import flatten
 from windfdi.build.target import Target
 
 
-def compile_fmu(target: Target, folder: Path) -> Path:
-    """Build in `folder`."""
-    return write_fmu(causalize(flatten(target)), target.identifier, folder)
+def compile_fmu(target: Target, folder: Path, platforms: Sequence[str] = ()) -> Path:
+    """Build in `folder`, for this machine and for `platforms`."""
+    return write_fmu(causalize(flatten(target)), target.identifier, folder, platforms)

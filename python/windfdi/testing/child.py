@@ -1,0 +1,85 @@
+"""The main module of the process that runs an FMU's code, under plain FMPy. It imports nothing of windfdi.
+
+A job is a folder with job.json and, if there are inputs, inputs.npy. Samples go to samples.bin as they are made, so
+that they outlive a crash, and the file `end` holds the error, or nothing after a good run.
+"""
+
+import contextlib
+import ctypes
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import fmpy
+import numpy as np
+
+
+def simulate(folder: Path) -> None:
+    """Run one job."""
+    job = json.loads((folder / "job.json").read_text("utf-8"))
+    recorders = set()
+    with (folder / "samples.bin").open("wb", buffering=0) as samples:
+
+        def save(time: float, recorder: Any) -> bool:
+            recorders.add(recorder)
+            names = [column[0] for column in recorder.cols]
+            wanted = [(names.index(name), position) for name, position in job["columns"]]
+            for row in recorder.rows:
+                values = [row[i] if np.isscalar(row[i]) else row[i].flat[position] for i, position in wanted]
+                samples.write(np.array(values, dtype=float).tobytes())
+            recorder.rows.clear()
+            return True
+
+        try:
+            fmpy.simulate_fmu(
+                job["fmu"],
+                validate=False,  # some FMUs that fail FMPy's validation run well
+                input=np.load(folder / "inputs.npy", max_header_size=10**8) if job["inputs"] else None,
+                output=[name for name, _ in job["columns"]],
+                record_events=False,
+                remote_platform=None,
+                step_finished=save,
+                **job["options"],
+            )
+            ending = ""
+        except Exception as error:  # FMPy raises plain Exception
+            ending = str(error) or type(error).__name__
+        for recorder in list(recorders):
+            save(0.0, recorder)
+    (folder / "end").write_text(ending, "utf-8")
+
+
+def serve() -> None:
+    """For each line with a folder and a timeout, run that job in a fork and print its exit status.
+
+    So each job has a process of its own, without the third of a second that importing FMPy takes.
+    """
+    if sys.platform != "linux":
+        raise NotImplementedError("forking is safe on Linux only")
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with contextlib.suppress(OSError):
+        import fmpy.sundials  # noqa: F401
+    for line in sys.stdin:
+        folder, timeout = json.loads(line)
+        if (child := os.fork()) == 0:
+            try:
+                signal.setitimer(signal.ITIMER_REAL, timeout)
+                os.chdir(folder)
+                os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+                os.dup2(os.open("log", os.O_WRONLY | os.O_CREAT), 1)
+                os.dup2(1, 2)
+                simulate(Path(folder))
+                ctypes.CDLL(None).fflush(None)
+            finally:
+                os._exit(0)
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        simulate(Path(sys.argv[1]))
+    else:
+        serve()

@@ -6,7 +6,6 @@ It assumes Gaussian white noise of the data sheet's size, and pitch and converte
 
 import functools
 import math
-import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from windfdi.detectors.banks.drivetrain import (
 from windfdi.detectors.banks.pitch import SERVO, correct_servo, design_servo, judge_servo, predict_servo
 from windfdi.detectors.banks.sensors import BANKS, GAIN, GAP, PAIR, SENSOR, SHIFT, design_pair, judge_pair, screen
 from windfdi.detectors.base import BlockDetector
-from windfdi.errors import InputError
+from windfdi.detectors.option_checks import check_range
 from windfdi.jit import kernel
 from windfdi.signals import (
     ACTUATORS,
@@ -121,14 +120,12 @@ class Likelihood(BlockDetector):
         model_error: float = 0.05,
         rate_limit: float = 8.0,
     ) -> None:
-        for option, value, low, high in (
-            ("false_alarm_rate", false_alarm_rate, 1e-15, 1e-3),
-            ("model_error", model_error, 0, 0.3),
-            ("rate_limit", rate_limit, 0.1, math.inf),
-        ):
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:
-                raise InputError(f"likelihood: {option} must be a number from {low:g} to {high:g}, not {value!r}.")
-        designed = design(turbine or Turbine(), false_alarm_rate, model_error, rate_limit)
+        designed = design(
+            turbine or Turbine(),
+            check_range(self.name, "false_alarm_rate", false_alarm_rate, 1e-15, 1e-3),
+            check_range(self.name, "model_error", model_error, 0, 0.3),
+            check_range(self.name, "rate_limit", rate_limit, 0.1, math.inf),
+        )
         self._parts = Design(*(part.copy() for part in designed))
         threshold = float(self._parts.banks["threshold"][0, 0])
         self.thresholds = dict.fromkeys(COMPONENTS, threshold) | {f"estimate.{name}": None for name in ESTIMATES}

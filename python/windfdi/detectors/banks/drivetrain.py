@@ -223,11 +223,12 @@ def judge_drivetrain(d: Any, bank: Any, generator: Any) -> None:
     d.slope_learned = 0.98 * d.slope_learned + weight * products[_BY_SLOPE, 1]
     d.slope += weight * products[_BY_SLOPE, 0] / (d.slope_learned + 20)
     shift = products[_BY_FREQUENCY, 0] / (products[_BY_FREQUENCY, 1] + 1e-300)
-    information = min(weight * products[_BY_FREQUENCY, 1], _CAP)
+    seen = d.frequency + shift
+    # A gust can kick the mode, so no stride may bring more than a quarter of the threshold.
+    information = min(weight * products[_BY_FREQUENCY, 1], _CAP, bank.threshold / 2 / (seen - d.baseline) ** 2)
     for i in range(3):
         products[i, 0] = products[i, 1] = 0.0
 
-    seen = d.frequency + shift
     if d.learned > 10 * _CAP and d.samples > 4 * _SETTLING and information:
         slack = 2 / math.sqrt(d.learned) + _BIAS * max((d.torque / d.rated) ** 2, 0.3) / information
         weigh(bank, (seen - d.baseline) * information, information, slack, 0.0)

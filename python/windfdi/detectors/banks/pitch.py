@@ -169,13 +169,15 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
     if unsure and not bank.up:
         clear(bank)
     misfit, angle, rate = s.misfit, s.angle, s.rate
-    if s.relief > 1:
+    if s.relief > 1 and not bank.up:
         misfit[_HEALTHY] -= s.relief
         angle[_HEALTHY] -= s.behind
     # In a lively stride the model's error outweighs the noise, so a hypothesis must beat all that it could explain.
     allowance = 0.0 if bank.up else s.looseness * s.information**2 / (s.information + _LIVELY)
     for i in range(SIZE):
         bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i] - allowance * bank.slope[i]
+    if s.fitting:  # beating the leader counts for little while the estimate, which is off the grid, fits better
+        bank.recovery -= max(misfit[bank.leader] - misfit[_FITTED] - 0.5, 0.0)
     add_steps(bank)
     bank.up |= bank.evidence > bank.threshold
     if not (bank.up or unsure or s.relief > 1):  # at rest it is learned instead, as far as it lies in the gain

@@ -12,9 +12,9 @@ import numpy as np
 from windfdi.signals import COMMANDS, DT, RATE, TAU_G_REF, Floats
 from windfdi.turbine import Turbine
 
-PITCH = 1.1
+PITCH = 1.3
 """The amplitude of the pitch signal, in standard deviations of a pitch sensor."""
-TORQUE = 0.002
+TORQUE = 0.003
 """The amplitude of the torque signal, as a share of the rated torque."""
 
 _PERIOD = 100 * RATE

@@ -133,7 +133,7 @@ class Likelihood(BlockDetector):
         self._samples = 0
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-        y, u = y.view(), u.view()
+        y, u = np.ascontiguousarray(y, float).view(), np.ascontiguousarray(u, float).view()
         y.flags.writeable = u.flags.writeable = False  # Numba would compile it all again for writable arrays
         _run(*self._parts, self._raised, self._shown, self._samples, y, u, flags, residuals)
         self._samples += len(y)

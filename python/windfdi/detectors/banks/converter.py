@@ -34,7 +34,8 @@ CONVERTER = np.dtype(
         ("age", float),  # samples behind that estimate
         ("slowdown", float),
         *((name, float) for name in ("count", "r", "s", "rs", "ss")),  # sums of residual and sensitivity in a stride
-        ("settling", int),  # samples until the model has forgotten its start
+        ("warm_up", int),  # samples that the model needs to forget its start
+        ("settling", int),  # how many of them are left
         ("started", int),
     ]
 )
@@ -47,7 +48,7 @@ def design_converter(converter: Any, banks: Any, turbine: Turbine, model_error: 
     converter["limit"] = math.sqrt(2 * outlier) * std
     converter["nominal"] = converter["pole"] = pole
     converter["slack"] = 0.006 * model_error * turbine.rated_power / turbine.rated_speed
-    converter["settling"] = math.ceil(15 / (turbine.alpha_gc * DT))
+    converter["warm_up"] = math.ceil(15 / (turbine.alpha_gc * DT))
     set_offsets(banks[OFFSET], 0.3 * std)
     converter["leeway"] = pole ** (1 / (1 + 2 * model_error)) - pole
     set_shifts(banks[SLOW], (1 - pole) * np.geomspace(0.06, 0.8, 6))
@@ -57,8 +58,8 @@ def design_converter(converter: Any, banks: Any, turbine: Turbine, model_error: 
 def step_converter(c: Any, bank: Any, command: float, reading: float) -> None:
     """One sample, with the bank for the offset."""
     known = abs(reading) < LARGEST
-    if not c.started:
-        c.torque, c.started = reading if known else command, 1
+    if not (c.started and abs(command) < LARGEST):
+        c.torque, c.settling, c.started = reading if known else c.torque, c.warm_up, 1
     else:
         c.sensitivity = c.pole * c.sensitivity + c.torque - command
         c.torque = command + c.pole * (c.torque - command)

@@ -94,7 +94,7 @@ def design_drivetrain(d: Any, bank: Any, turbine: Turbine, model_error: float) -
 
     d["rated"] = t.rated_power / t.rated_speed
 
-    a = scipy.linalg.block_diag([[1, DT], [0, 1]], [[turn.real, turn.imag], [-turn.imag, turn.real]])
+    a = np.array([[1, DT, 0, 0], [0, 1, 0, 0], [0, 0, turn.real, turn.imag], [0, 0, -turn.imag, turn.real]])
     gust = np.array([0, 1, 0, -1 / mode.imag]) * _GUSTS * t.rated_power / t.rated_speed / inertia
     q = np.outer(gust, gust) * DT + np.diag([0, 0, (d["modal"] * DT) ** 2 * d["torque_variance"], 0])
     c = np.array([1.0, 0, 1, 0])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from windfdi.detectors.banks.compiled import inlined, seldom
-from windfdi.detectors.banks.cusum import SIZE, add_steps, clear
+from windfdi.detectors.banks.cusum import LARGEST, SIZE, add_steps, clear
 from windfdi.signals import DT
 from windfdi.turbine import Turbine
 
@@ -21,8 +21,8 @@ _STEP = 1e-3
 
 _BANDWIDTH = 0.25
 """How fast a filter follows the sensors at rest, 1/s."""
-_DRIFT = (3e-5, 3e-6)
-"""The variance that the logarithms of a faulty servo's frequency and damping may gain in a stride."""
+_DRIFT = (4e-5, 1e-5, 1.3e-5)
+"""The triangle of the covariance that the logarithms of a faulty servo's frequency and damping gain in a stride."""
 _LIVELY = 40.0
 """The information on the servo's gain in a stride, above which it counts as lively. At rest there is about 3."""
 _UNKNOWN = 1e4
@@ -37,6 +37,7 @@ SERVO = np.dtype(
         ("misfit", float, _FILTERS),  # minus the log-likelihood of this stride
         ("running", int),  # how many filters
         ("fitting", int),  # whether the estimate has left the grid
+        ("astray", float),  # the evidence for the leader against the estimate
         ("best", int),
         ("looseness", float),  # the share by which a healthy servo's motion may differ from the model's
         ("wander", float),  # the process noise at rest
@@ -103,6 +104,8 @@ def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
         return
     # A sensor that has never been read is taken to be right, and its noise becomes process noise.
     error, unseen = command - (sensors[0].last + sensors[1].last) / 2, 1 - (sensors[0].fitted + sensors[1].fitted) / 2
+    if not abs(command) < LARGEST:  # without its input, a filter can only follow the sensors
+        error, unseen, s.start = 0.0, 0.0, pair.quiet
     model, angle, rate, factor = s.model, s.angle, s.rate, s.factor
     before, healthy = angle[s.best], angle[_HEALTHY]
     for i in range(s.running):
@@ -178,6 +181,9 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
         bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i] - allowance * bank.slope[i]
     if s.fitting:  # beating the leader counts for little while the estimate, which is off the grid, fits better
         bank.recovery -= max(misfit[bank.leader] - misfit[_FITTED] - 0.5, 0.0)
+        s.astray = max(s.astray + misfit[_FITTED] - misfit[bank.leader], 0.0)
+        if s.astray > bank.patience:  # the leader fits better, so the estimate starts again from the grid
+            s.running, s.fitting, s.astray = _FITTED, 0, 0.0
     add_steps(bank)
     bank.up |= bank.evidence > bank.threshold
     if not (bank.up or unsure or s.relief > 1):  # at rest it is learned instead, as far as it lies in the gain
@@ -203,14 +209,15 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
 def _estimate(s: Any, bank: Any, trust: float) -> None:
     """The mean over the hypotheses while the evidence is thin; from there on, Gauss-Newton steps."""
     theta, normal = s.parameters, s.normal
-    a, b, c = s.uncertainty[0] + _DRIFT[0], s.uncertainty[1], s.uncertainty[2] + _DRIFT[1]
+    a, b, c = s.uncertainty[0] + _DRIFT[0], s.uncertainty[1] + _DRIFT[1], s.uncertainty[2] + _DRIFT[2]
     if s.running == _FITTED or (bank.evidence < 3 * bank.threshold and not s.fitting):
         total = w = z = a = b = c = 0.0
         for i in range(SIZE):
             p, x, y = math.exp(bank.sums[i] - bank.evidence), theta[i, 0], theta[i, 1]
             total, w, z, a, b, c = total + p, w + p * x, z + p * y, a + p * x * x, b + p * x * y, c + p * y * y
         w, z = w / total, z / total
-        a, b, c = a / total - w * w + 0.01, b / total - w * z, c / total - z * z + 0.02
+        # Slow motion shows only the ratio of the two, so the grid may be far off along the line that keeps it.
+        a, b, c = a / total - w * w + 0.21, b / total - w * z + 0.2, c / total - z * z + 0.22
         dw = dz = 0.0
         theta[_FITTED, 0], theta[_FITTED, 1], s.running, s.fitting = w, z, _FILTERS, 0
     else:

@@ -174,8 +174,8 @@ def judge_pair(p: Any, sensors: Any, banks: Any) -> None:
         p.alert |= banks[SHIFT + j].up | banks[GAIN + j].up
         s.sum = s.square = 0.0
         # Readings with all the digits of a double never repeat by chance.
-        if s.repeats == 1 and p.strides > 6 and s.last != np.float32(s.last) and np.rint(s.last * 1e8) / 1e8 != s.last:
-            s.repeats = 1e-12
+        if s.repeats == 1 and p.strides > 6 and s.last != np.float32(s.last):
+            s.repeats = 1e-12 if abs(s.last * 1e8 - np.rint(s.last * 1e8)) > 0.01 else 1.0
 
 
 @seldom

@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 
 from windfdi.errors import InputError
 from windfdi.io.layout import HEAD_ROWS, Layout, Row, filled, find_layout, is_value
-from windfdi.io.numbers import NumberReader, decimal_mark, looks_numeric
+from windfdi.io.numbers import SHEET_ERRORS, NumberReader, decimal_mark, looks_numeric
 from windfdi.io.options import TableOptions
 from windfdi.io.source import Chunk, Source
 from windfdi.io.text import open_text
 
-_COMMENT = r"^\s*(?:!|%|//|#(?:[^Nn]|[Nn][^/Vv]|$))"  # but not a spreadsheet's #N/A
+_COMMENT = r"^\s*(?:[!%#]|//)"
+_NO_COMMENT = rf"(?i)^\s*(?:{'|'.join(SHEET_ERRORS)})"
 _DATE_AND_TIME = r"(\d[-/.]\d+) (\d\d?:\d\d)"
 _PIECE = 2_000_000
 _MAX_LINE = 1_000_000
@@ -66,6 +67,10 @@ def _piece(path: Path, file: TextIO) -> str:
     return text.replace("\x1a", "")
 
 
+def _is_comment(line: str) -> bool:
+    return bool(re.match(_COMMENT, line)) and not re.match(_NO_COMMENT, line)
+
+
 def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """The index of the line on which each record starts, and its cells."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -80,7 +85,7 @@ def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[s
 
 def head_rows(lines: Sequence[str], separator: str) -> list[Row]:
     """Lines as rows of cells, without the empty ones."""
-    comments = [bool(re.match(_COMMENT, line)) for line in lines]
+    comments = [_is_comment(line) for line in lines]
     lines = [
         line.lstrip(" !%/#").replace('"', "") if comment else line
         for line, comment in zip(lines, comments, strict=True)
@@ -88,7 +93,7 @@ def head_rows(lines: Sequence[str], separator: str) -> list[Row]:
     if separator == " ":
         records = enumerate(_words(re.sub(_DATE_AND_TIME, r"\1T\2", line)) for line in lines)
         return [Row(i + 1, cells, comments[i]) for i, cells in records if cells]
-    return [Row(i + 1, cells, comments[i]) for i, cells in _records(lines, separator) if any(cells)]
+    return [Row(i + 1, cells, comments[i]) for i, cells in _records(lines, separator) if any(cells) or lines[i] == '""']
 
 
 def _words(line: str) -> list[str]:
@@ -97,9 +102,11 @@ def _words(line: str) -> list[str]:
 
 
 def _find_separator(path: Path, head: Sequence[str], options: TableOptions) -> str:
-    lines = [line for line in head if re.search(r"\w", line) and not re.match(_COMMENT, line)]
+    lines = [line for line in head if re.search(r"\w", line) and not _is_comment(line)]
     sample = [line for line in lines if re.search(r"\d", line)]
     sample = sample[-max(len(sample) // 2, 1) :][-20:]
+    if not sample:
+        return ","
 
     def width(separator: str) -> int:
         widths = Counter(len(cells) for _, cells in _records(sample, separator))
@@ -130,8 +137,9 @@ def _find_separator(path: Path, head: Sequence[str], options: TableOptions) -> s
 
 def _chunk(path: Path, text: str, first: int, separator: str, layout: Layout, indices: Sequence[int]) -> Chunk:
     lines = pc.split_pattern(pa.array([text]), "\n").flatten()
-    skip = rf"{_COMMENT}|^[\s\x{{a0}}\x{{feff}}\"\x{{{ord(separator):x}}}]*$"
-    kept = pc.indices_nonzero(pc.invert(pc.match_substring_regex(lines, skip)))
+    quote = '"' * (len(layout.labels) > 1)  # in a table of one column, "" is an empty cell and no empty row
+    skip = pc.match_substring_regex(lines, rf"{_COMMENT}|^[\s\x{{a0}}\x{{feff}}{quote}\x{{{ord(separator):x}}}]*$")
+    kept = pc.indices_nonzero(pc.or_(pc.invert(skip), pc.match_substring_regex(lines, _NO_COMMENT)))
     lines, numbers = lines.take(kept), kept.to_numpy().astype(np.int64) + first
     if '"' in text:
         texts = lines.to_pylist()

@@ -25,11 +25,16 @@ class Row(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Columns without a name are labelled with their number."""
+    """A label and a unit for each column, and the line on which the data starts."""
 
     labels: list[str]
     units: list[str]
     first_line: int
+
+
+def unnamed(number: int) -> str:
+    """The label of a column that has no name."""
+    return f"column {number}"
 
 
 def is_value(cell: str) -> bool:
@@ -67,14 +72,13 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
         if header is not None and row.line <= header:
             names = cells if row.line == header else []
             break
-        if all(re.fullmatch(r"[-=_:+|\s]{3,}", cell) for cell in words):
+        if words and all(re.fullmatch(r"[-=_:+|\s]{3,}", cell) for cell in words):
             continue
-        lead = cells[numeric[0]] if numeric[0] < len(cells) else ""
-        if not row.comment and not units and (is_value(lead) or all(c.lower() in BLANKS or is_value(c) for c in words)):
-            if header is None and not lead and len(words) > 1 and _rising(words):
-                names = cells  # a grid, whose corner is empty
-                break
-            first = row.line  # a damaged or incomplete row, to be reported as one
+        if header is None and not cells[0] and len(words) > 1 and _rising(words) and not _has_names(rows, row):
+            names = cells  # a grid, whose corner is empty
+            break
+        if not row.comment and not units and set(words) != {"-"} and _is_damaged(rows, row, numeric[0]):
+            first = row.line  # to be reported as such
         elif 2 * sum(map(is_unit, words)) > len(words) - (len(words) > 1 and not units and _has_names(rows, row)):
             units = cells
         elif len(cells) >= width and (not row.comment or filled(cells) == width):
@@ -87,14 +91,23 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
         names, units = units, []  # short names that read like units
     width = max(width, filled(names), *(filled(row.cells) for row in sample if not names))
     names, units = ([*cells, *[""] * width][:width] for cells in (names, units))
-    labels = [" ".join(name.split()) or str(i) for i, name in enumerate(names, 1)]
+    labels = [" ".join(name.split()) or unnamed(i) for i, name in enumerate(names, 1)]
     return Layout(labels, [unit.strip("()[] ") for unit in units], first)
 
 
-def _has_names(rows: Sequence[Row], units: Row) -> bool:
-    """Whether the row above could hold the names for a row of units."""
-    above = [row for row in rows if row.line < units.line]
-    return bool(above) and sum(map(bool, above[-1].cells)) >= filled(units.cells)
+def _has_names(rows: Sequence[Row], below: Row) -> bool:
+    """Whether the row above one is full enough to hold its names."""
+    above = [row for row in rows if row.line < below.line]
+    return bool(above) and not above[-1].comment and sum(map(bool, above[-1].cells)) >= filled(below.cells)
+
+
+def _is_damaged(rows: Sequence[Row], row: Row, lead: int) -> bool:
+    """Whether a row just above the data is data too, with some cells wrong or empty."""
+    words = [cell for cell in row.cells if cell]
+    if all(cell.lower() in BLANKS or is_value(cell) for cell in words) or any(map(is_value, row.cells[lead:][:1])):
+        return True
+    numbers = sum(is_value(cell) or bool(re.fullmatch(r"\D{0,8}\d+[.,]\d+\W?", cell)) for cell in words)
+    return 2 * numbers >= len(words) and _has_names(rows, row)
 
 
 def _rising(cells: Sequence[str]) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +13,8 @@ import pyarrow.compute as pc
 
 from windfdi.signals import Floats
 
-BLANKS = ("", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "#n/a", "#nv", "nat")
+SHEET_ERRORS = ("#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#null!")
+BLANKS = ("", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", *SHEET_ERRORS)
 """How files spell no reading, in lower case."""
 
 _ANY_NUMBER = re.compile(r"[+\-−]?(\d[\d.,'’\s]*|[.,]\d+)([eEdD][+\-−]?\d+)?|[+\-]?(?i:inf)")
@@ -35,7 +37,7 @@ class CellError(ValueError):
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number in some country."""
-    return _ANY_NUMBER.fullmatch(cell) is not None
+    return _ANY_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -49,7 +51,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def _tidy(cell: str) -> str:
-    return cell.lower().replace("−", "-").replace("d", "e")  # Fortran writes 1.0D+03
+    return unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("d", "e")  # Fortran writes 1.0D+03
 
 
 class NumberReader:

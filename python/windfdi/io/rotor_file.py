@@ -11,7 +11,7 @@ import pyarrow as pa
 from windfdi.errors import InputError
 from windfdi.io.containers import mat_variables
 from windfdi.io.delimited import head_rows
-from windfdi.io.layout import filled
+from windfdi.io.layout import filled, unnamed
 from windfdi.io.numbers import CellError, NumberReader, decimal_mark, looks_numeric
 from windfdi.io.options import RotorFileOptions
 from windfdi.io.table import Table, check_file, plain_name
@@ -169,14 +169,15 @@ def _from_points(table: Table, named: dict[str, int], options: RotorFileOptions)
 def _from_grid(table: Table, options: RotorFileOptions) -> _Found:
     """One axis runs down the first column, and the other along the top."""
     numbers = [re.search(r"[-+−]?\d+([.,]\d+)?([eE][-+]?\d+)?", label) for label in table.labels[1:]]
-    if len(numbers) < 2 or not all(numbers):
+    nameless = [label == unnamed(i) for i, label in enumerate(table.labels, 1)]
+    if len(numbers) < 2 or not all(numbers) or (any(nameless[1:]) and not all(nameless)):
         raise InputError(
             f"{table.path}: has the columns {table.listing()}. A rotor table has the columns tsr, pitch and cq or cp, "
             "or pitch angles along its top and tip-speed ratios down its first column."
         )
     _, (down, *columns) = _whole(table, list(range(len(table.labels))))
     values = np.column_stack(columns)
-    if table.labels == [str(i + 1) for i in range(len(table.labels))] and options.header is None:
+    if all(nameless):
         across, down, values = values[0], down[1:], values[1:]  # no header, so a number fills the corner
     else:
         across = np.array([float(n[0].replace(",", ".").replace("−", "-")) for n in numbers if n])

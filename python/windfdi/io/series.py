@@ -77,7 +77,7 @@ class Series(Table):
         if len(self.labels) > 1:
             first = self.first_row([0])[0]
             dated = isinstance(first, datetime.date) or looks_like_date(str(first))
-            if dated or re.fullmatch(r"(.*\.)?1", self.labels[0]) or units.factor(self.units[0], "s"):
+            if dated or re.fullmatch(r"(.*\.|column )1", self.labels[0]) or units.factor(self.units[0], "s"):
                 return 0
         raise InputError(
             f"{self.path}: has no time column among {self.listing()}. "

@@ -109,8 +109,7 @@ class Table(Header):
 
     def error(self, line: int, column: int, message: str) -> InputError:
         """An error about one cell."""
-        label = self.labels[column]
-        return InputError(f"{self.place(line)}: {'column ' * label.isdigit()}{label}: {message}")
+        return InputError(f"{self.place(line)}: {self.labels[column]}: {message}")
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         """Some columns from top to bottom, a piece at a time."""
@@ -132,11 +131,15 @@ class Table(Header):
         missing = self.options.missing
         return np.where(_among(values, missing), np.nan, values) if missing else values
 
-    def refuse_sentinels(self, values: Floats, lines: NDArray[np.int64], column: int) -> None:
-        """Refuse infinity and, unless the option `missing` is given, what loggers write for no reading."""
+    def refuse_sentinels(self, values: Floats, lines: NDArray[np.int64], column: int, *, small: bool = False) -> None:
+        """Refuse infinity and, unless the option `missing` is given, what loggers write for no reading.
+
+        `small` is for a quantity that stays far below 999, where the positive marks count too.
+        """
         wrong = np.abs(values) >= 1e30
-        if self.options.missing is None and (values <= -999).any():
-            wrong |= _among(values, _SENTINELS)
+        signed = -np.abs(values) if small else values
+        if self.options.missing is None and (signed <= -999).any():
+            wrong |= _among(signed, _SENTINELS)
         if wrong.any():
             row = int(wrong.argmax())
             value = f"{values[row]:.7g}"

@@ -21,6 +21,7 @@ _NAMES = (
     r"ws|wsavg|wspd?|speed|v|vhub|uhub|windm|horwindv|rtvavgxh|wmethorwdspd",
     r"(?!.*(dir|std|dev|min|max|time|turbine|name))(.*wind.*|ws\d.*|vhub.*)",
 )
+_NO_SPEEDS = r"dir|pow|temp|press|pitch|torq|gen|rot"
 
 
 class WindSeries(NamedTuple):
@@ -61,6 +62,8 @@ def read_wind(path: Path, options: WindFileOptions, duration: float) -> WindSeri
     part = slice(before[-1] if len(before) else 0, last + 1)
     lines, time, speed = lines[part], time[part], speed[part]
 
+    if options.rate and not options.select and (skipped := lines[-1] - lines[0] + 1 - len(lines)):
+        notes.append(f"{path.name}: lines without data: {skipped}. They take no time; write NaN for a lost reading.")
     table.refuse_sentinels(speed, lines, column)
     speed = _checked(table, column, lines, speed, options)
     lines, time, speed = _bridge(table, column, lines, time, speed, step, options.max_gap or 0, notes)
@@ -86,7 +89,10 @@ def _find_speed(table: Series) -> int:
     others = [i for i in range(len(table.labels)) if i not in taken]
     choices = [[i for i in others if re.fullmatch(pattern, plain_name(table.names[i]))] for pattern in _NAMES]
     choices.append([i for i in others if units.factor(table.units[i], "m/s") and "/" in table.units[i]])
-    if found := next(filter(None, choices), others):
+    choices.append(
+        [i for i in others if not re.search(_NO_SPEEDS, table.names[i].lower())] if len(others) == 1 else others
+    )
+    if found := next(filter(None, choices), None):
         if len(found) == 1:
             return found[0]
         raise InputError(f"{table.path}: the wind speed may be any of {table.listing(found)}. Name one with `column`.")

@@ -89,7 +89,7 @@ class LiveDetection:
             watch.feed(first, piece)
             self._row = size - 1
             for monitor in watch.monitors:
-                raised = monitor.flags[:size].any(axis=0).tolist()
+                raised = np.logical_or.reduce(monitor.flags[:size]).tolist()
                 self._flags[monitor.name] = {flag for flag, up in zip(monitor.info.flags, raised, strict=True) if up}
         return {name: set(flags) for name, flags in self._flags.items()}
 

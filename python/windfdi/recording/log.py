@@ -35,6 +35,11 @@ class Log:
         self.resampler = Resampler(self.step, self.start)
         self.channels = Channels(self.table, channel_map, self.resampler.stretch)
         self._commands = [CHANNELS.index(name) for name in COMMANDS if name in self.channels.feeds]
+        self._small = {
+            feed.column
+            for name, feed in self.channels.feeds.items()
+            if abs(feed.gain) >= 1 and not name.startswith(("tau", "P_g"))
+        }
         self._empty = np.zeros(len(CHANNELS), dtype=int)
         self._largest_pitch = 0.0
 
@@ -64,7 +69,7 @@ class Log:
                 raise self._jump(int(lines[row]), before[row], time[row])
             if not self._trusted:
                 for column, numbers in zip(columns, values, strict=True):
-                    table.refuse_sentinels(numbers, lines, column)
+                    table.refuse_sentinels(numbers, lines, column, small=column in self._small)
             rows, last = self.channels.convert(values), time[-1]
             empty = np.isnan(rows)
             self._empty += empty.sum(axis=0)

@@ -21,9 +21,9 @@ from windfdi.recording.own_file import first_commands, open_own, with_own_turbin
 from windfdi.recording.resample import Piece, Resampler
 from windfdi.recording.watch import SETTLING, Watch
 from windfdi.result import SIGNALS, Result
-from windfdi.scenario import Timeline
+from windfdi.scenario import Fault, Timeline
 from windfdi.scenario.rotor import rotor_data
-from windfdi.signals import RATE
+from windfdi.signals import RATE, Floats
 
 
 def detect(
@@ -69,6 +69,7 @@ def detect(
     if channel_map.healthy:
         turbine = with_estimated_noise(log, channel_map.healthy, turbine, notes)
 
+    faults: tuple[Fault, ...] | None
     if labels is not None:
         faults = to_faults(read_labels(labels), log)
     elif channel_map.labels is not None:
@@ -155,7 +156,7 @@ class _Sink:
         for done in range(0, piece.size, BLOCK_SIZE):
             self._keep(np.full((min(piece.size - done, BLOCK_SIZE), len(CHANNELS)), np.nan))
 
-    def _keep(self, rows: np.typing.NDArray[np.float64]) -> None:
+    def _keep(self, rows: Floats) -> None:
         n, monitors = len(rows), self._watch.monitors
         if self._writer:
             time = np.arange(self._info.samples, self._info.samples + n)[:, None] / RATE

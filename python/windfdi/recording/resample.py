@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.cosim.block import BLOCK_SIZE
 from windfdi.errors import InputError
@@ -81,7 +82,7 @@ class Resampler:
             ]
         return [f"{rate}. The row nearest to each 10 ms is used, and the others are not."] * (self._step < 1 - _JITTER)
 
-    def _look_up(self, at: Floats, rows: Floats, wanted: np.typing.NDArray[np.int64]) -> Floats:
+    def _look_up(self, at: Floats, rows: Floats, wanted: NDArray[np.int64]) -> Floats:
         place = np.interp(wanted, at, np.arange(len(at)))
         if self.stretch == 1:
             return np.asarray(rows[np.rint(place).astype(int)])

@@ -1,0 +1,120 @@
+"""Rotor tables from files."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+import scipy.io
+
+from support import run, scenario
+from windfdi import InputError, Turbine
+from windfdi.cosim.setup import data_sheet
+from windfdi.io.options import RotorFileOptions
+from windfdi.io.rotor_file import read_rotor
+
+TSR, PITCH = np.array([2.0, 7.5, 12.0]), np.array([-2.0, 0.0, 10.0, 30.0])
+CQ = np.array([[0.01, 0.012, 0.03, 0.04], [0.055, 0.06, 0.02, -0.1], [0.02, 0.025, -0.04, -0.3]])
+CP = CQ * TSR[:, None]
+
+
+def lines(*rows, separator=","):
+    return "".join(separator.join(x if isinstance(x, str) else f"{x:.12g}" for x in row) + "\n" for row in rows)
+
+
+def grid(corner, across, down, values):
+    return lines([corner, *across], *([head, *row] for head, row in zip(down, values, strict=True)))
+
+
+def rosco(**tables):
+    parts = {"Pitch angle vector, 4 entries (deg)": [PITCH], "TSR vector": [TSR], "Wind speed vector": [[11.4]]}
+    parts |= {f"{name} coefficient": values for name, values in tables.items()}
+    return "# Rotor tables\n\n" + "".join(f"# {key}\n{lines(*rows, separator='   ')}\n" for key, rows in parts.items())
+
+
+POINTS = lines(
+    ["Pitch [rad]", "Lambda", "Cp"], *((math.radians(PITCH[j]), TSR[i], CP[i, j]) for i, j in np.ndindex(3, 4))
+)
+FILES = {
+    "rosco": rosco(Power=CP * 0.5, Thrust=CP * 2, Torque=CQ),
+    "rosco without torque": rosco(Power=CP).replace("\n", "\r\n"),
+    "rosco with decimal commas": rosco(Torque=CQ).replace(".", ","),
+    "grid": grid("tsr", PITCH, TSR, CQ),
+    "grid of cp": grid("tsr", PITCH, TSR, CP),
+    "empty corner": "My rotor\n" + grid("", PITCH, TSR, CQ).replace(",", ";").replace(".", ","),
+    "zero corner": grid(0, PITCH, TSR, CQ),
+    "turned and falling": grid("", TSR[::-1], PITCH, CQ[::-1].T),
+    "named columns": grid("TSR", [f"pitch {angle:g} deg" for angle in PITCH], TSR, CQ),
+    "points": POINTS,
+}
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(text):
+        (tmp_path / "r.txt").write_text(text)
+        return tmp_path / "r.txt"
+
+    return write
+
+
+@pytest.mark.parametrize("name", [*FILES, "mat", "turned mat"])
+def test_every_layout_gives_the_same_table(save, tmp_path, name):
+    path = save(FILES[name]) if name in FILES else tmp_path / "AeroDynamics.mat"
+    if name not in FILES:
+        scipy.io.savemat(path, {"Lambda": TSR, "Angle": PITCH[:, None], "Cq": CQ if name == "mat" else CQ.T, "Ct": CP})
+    for found, expected in zip(read_rotor(path, RotorFileOptions()), (TSR, PITCH, CQ), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rosco(Torque=CQ[:2]), "r.txt:14: the table ends after 2 rows, but there are 3"),
+        (rosco(Torque=CQ[:, :3]), "r.txt:13: has 3 numbers, but there are 4 pitch angles"),
+        (rosco(Torque=CQ).replace("0.06", "-9999"), "r.txt:14: '-9999' is no coefficient"),
+        (rosco(Thrust=CQ), "has no table named Cq or Cp"),
+        (FILES["grid"].replace("0.06", ""), "r.txt:3: 0: has no number"),
+        (FILES["grid"].replace("-2,0,", "-2,,"), "A rotor table has the columns"),
+        (grid("tsr", PITCH, [2, 12, 7.5], CQ), "tip-speed ratios that rise or fall"),
+        (grid("", [0, 5, 10, 20], TSR, CQ), 'Set rows = "tsr" or rows = "pitch"'),
+        (grid("tsr", np.radians(PITCH), TSR, CQ), 'Set pitch_unit = "rad"'),
+        (grid("cq", PITCH, TSR, CP), "read as Cq, it gives a power coefficient of up to 3.6"),
+        (POINTS + POINTS.split()[-1], "r.txt:14: tip-speed ratio 12, pitch 0.523599 repeats"),
+        (POINTS.rsplit("\n", 2)[0], "has no row for tip-speed ratio 12, pitch 0.523599"),
+    ],
+    ids=range(12),
+)
+def test_errors(save, text, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_rotor(save(text), RotorFileOptions())
+
+
+def first_torque(rotor):
+    """At 1 rad/s and zero pitch, in a wind that makes the tip-speed ratio 7.5 on every blade."""
+    case = scenario(duration=0.1, initial="plant", rotor=rotor, parameters={"rotor.alpha": 0, "rotor.a": 0})
+    result = run(case.replace(wind={"mean": 57.5 / 7.5, "turbulence": 0}), detectors=[])
+    return result["tau_r"][0] / (1.225 * math.pi * 57.5**3 / 2 * (57.5 / 7.5) ** 2), result.info
+
+
+def test_the_table_reaches_the_same_fmu_and_the_detectors(save):
+    file = save(FILES["rosco"])
+    (nominal, before), (own, after) = first_torque(None), first_torque({"file": file})
+    assert (own, after.fmu, after.notes) == (pytest.approx(0.06), before.fmu, [])
+    assert list(after.data_hashes) == ["rotor.file"]
+    assert first_torque({"scale": 1.1})[0] == pytest.approx(1.1 * nominal)
+    assert first_torque({"file": file, "scale": 0.5})[0] == pytest.approx(0.03)
+    assert data_sheet(scenario(rotor={"file": file, "scale": 0.5})).cq(7.5, 5) == pytest.approx(0.04)
+    for rotor in ({"scale": 1.1}, {"file": file, "detectors": "nominal"}):
+        assert data_sheet(scenario(rotor=rotor)).cq == Turbine().cq
+
+
+def test_trim_is_on_the_plants_table():
+    case = scenario(rotor={"scale": 1.3}, sensors={"noise": "none"}).replace(wind={"turbulence": 0})
+    assert run(case)["omega_g"] == pytest.approx(162, abs=0.5)
+
+
+def test_a_run_that_leaves_the_table_is_told_so(save):
+    case = scenario(rotor={"file": save(FILES["grid"])}, initial="plant")
+    (note,) = run(case.replace(wind={"mean": [[3, 8], [3.01, 4]], "turbulence": 0})).info.notes
+    assert re.search(r"left the rotor table r.txt at 3.1 s.* 49.2% .*ratio reached 1\d.*covers 2 to 12", note)

@@ -8,6 +8,7 @@ import pytest
 import windfdi
 from support import ROOT, run, scenario
 from windfdi.io.table import Table, read_columns
+from windfdi.recording import detect
 from windfdi.scenario.wind import wind_profile
 
 DATA = ROOT.parent / "shared/data"
@@ -69,4 +70,4 @@ def test_the_5_mw_plant_on_nrels_table_gives_rated_power_at_rated_wind():
 )
 def test_logs_that_detectors_cannot_use_are_told_why(name, message):
     with pytest.raises(windfdi.InputError, match=message):
-        windfdi.detect(DATA / name)
+        detect(DATA / name)

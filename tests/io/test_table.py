@@ -182,7 +182,7 @@ def test_parquet_xlsx_and_mat(tmp_path):
         assert columns(tmp_path / name) == EXPECTED
     book.copy_worksheet(sheet)["B5"] = "calm"
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="Data, Data Copy. Name one with `sheet`"):
+    with pytest.raises(InputError, match=r"Data, Data Copy\. Name one with `sheet`"):
         columns(tmp_path / "t.xlsx")
     with pytest.raises(InputError, match=r"t\.xlsx:5: wind speed: 'calm' is not a number"):
         columns(tmp_path / "t.xlsx", sheet="data copy")
@@ -193,7 +193,7 @@ def test_simulink_structures_and_matrices(tmp_path):
     scipy.io.savemat(tmp_path / "t.mat", {"out": log, "ans": [[0, 1, 2], [7, 8, 9]], "short": [1, 2]})
     found = columns(tmp_path / "t.mat", ["out.time", "out.signals.values.2", "ans.2"])
     assert list(found.values()) == [[0, 1, 2], [4, 5, 6], [7, 8, 9]]
-    with pytest.raises(InputError, match="out.time has 3, short has 2"):
+    with pytest.raises(InputError, match=r"out\.time has 3, short has 2"):
         columns(tmp_path / "t.mat", ["out.time", "short"])
 
 

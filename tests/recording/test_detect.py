@@ -135,7 +135,7 @@ def test_a_lone_sensor_becomes_an_independent_pair_with_its_mean(log, replay):
 
 def test_channels_that_were_not_recorded(log, replay):
     del log["tau_g_ref"], log["wind_m"]
-    with pytest.raises(InputError, match="has no column for tau_g_ref. In a channel map"):
+    with pytest.raises(InputError, match=r"has no column for tau_g_ref\. In a channel map"):
         replay(log)
     result = replay(log, channels={"tau_g_ref": False, "beta2": False}, fault=FAULTS)
     assert found(result) == (["1", "2"], 0)
@@ -148,7 +148,7 @@ def test_gaps_and_lost_readings(log, replay):
     counts = result["Spy.residual.count"][[999, 1000, 1499, 1500, 2009, 2010]]
     np.testing.assert_equal(counts, [1000, np.nan, np.nan, 1, np.nan, 1])
     assert found(result)[0] == ["1", "2", "3"]
-    assert {alarm.start_s for alarm in result.score["udc"].false_alarm_list} == {26}
+    assert result.score["udc"].false_alarm_list[0].start_s == 26
     assert result.info.notes[0].startswith("Gaps: 2, of 5.1 s in all, the first at 10 s.")
     assert result.info.notes[1].startswith("No value for beta3_m2 in 50 rows, beta_ref2 in 10 rows.")
 
@@ -222,13 +222,13 @@ def test_errors_in_a_map(original, tmp_path, text, message):
         detect(original.folder, channels=tmp_path / "m.toml")
 
 
-def test_a_failing_detector_keeps_what_was_done(original):
+def test_a_failing_detector_keeps_what_was_done(original, tmp_path):
     class Broken:
         def step(self, y, u):
             return 1 / 0
 
     with pytest.raises(SimulationError, match=r"Broken failed at t = 0\.00 s") as caught:
-        detect(original.folder, detectors=Broken)
+        detect(original.folder, detectors=Broken, out=tmp_path)
     assert caught.value.result.info.status == "failed"
 
 

@@ -62,7 +62,8 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
     def is_data(row: Row) -> bool:
         cells = [row.cells[i] if i < len(row.cells) else "" for i in numeric]
         values = sum(map(is_value, cells))
-        return 2 * values > len(cells) and values + sum(cell.lower() in BLANKS for cell in cells) == len(cells)
+        blanks = sum(cell.lower() in BLANKS for cell in cells)
+        return is_value(cells[0]) and 2 * values > len(cells) and values + blanks == len(cells)
 
     first = next((row for row in data if is_data(row)), data[0]).line
     names: list[str] = []

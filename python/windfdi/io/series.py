@@ -56,6 +56,7 @@ class Series(Table):
             if isinstance(first, datetime.time) or re.match(r"\d\d?:\d\d", str(first)):
                 self._clock.insert(0, int(date or 0))
         self._dates = DateReader(options.date_order, self._all_dates)
+        self._unit: float | None = None  # of plain numbers, in s
         self._origin: int | None = None  # of timestamps, in ns
         self._offsets: dict[int, float] = {}  # each offset from UTC, with the time at which it is first seen
 
@@ -117,12 +118,13 @@ class Series(Table):
 
     def _times(self, parts: list[Any], lines: NDArray[np.int64]) -> Floats:
         column, cells = self._clock[-1], _joined(parts)
-        if self._origin is None and not self._offsets and not is_dated(cells):
+        if self._unit or (self._origin is None and not is_dated(cells)):
             values = self.numbers(cells, lines, column)
             self.refuse_sentinels(values, lines, column)
             if np.isnan(values).any():
                 raise self.error(lines[np.isnan(values).argmax()], column, "the time is missing.")
-            return values * self._seconds_per_unit(values, lines)
+            self._unit = self._unit or self._seconds_per_unit(values, lines)
+            return values * self._unit
         try:
             stamps = self._stamps(cells)
         except CellError as error:
@@ -202,7 +204,7 @@ class Series(Table):
                 if named and column not in self._select:
                     example = f'select = {{ "{self.labels[column]}" = "{cell}" }}'
                     return InputError(f"{self.place(line)}: {cause} To pick one turbine, set {example}.")
-        advice = " If the rows are evenly spaced and their times are rounded, give `rate`." * (time == before)
+        advice = " If the rows are evenly spaced and their times are rounded, give `rate`." * int(time == before)
         return InputError(f"{self.place(line)}: {cause}{advice}")
 
 

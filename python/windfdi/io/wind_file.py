@@ -14,7 +14,8 @@ from windfdi.io.series import Series
 from windfdi.io.table import INFLOW_COLUMNS, plain_name
 from windfdi.signals import Floats
 
-MAX_ROWS = 50_000_000
+MAX_BYTES = 5e9
+MAX_ROWS = 25_000_000
 MAX_SPEED = 100
 _NAMES = (
     r"wind|windspeed|wind1velx|windvxi|u",
@@ -52,7 +53,7 @@ def read_wind(path: Path, options: WindFileOptions, duration: float) -> WindSeri
     if disorder.any():
         row = int(disorder.argmax()) + 1
         raise table.disorder(lines[row], time[row - 1], time[row])
-    step = None if inflow else _regular_step(time)
+    step = 1 / options.rate if options.rate else None if inflow else _regular_step(time)
 
     # From the last reading at or before the start to the first at or after the end.
     usable = ~np.isnan(speed) if options.max_gap else np.ones(len(time), dtype=bool)
@@ -81,6 +82,8 @@ def read_wind(path: Path, options: WindFileOptions, duration: float) -> WindSeri
             if count * len(time) > MAX_ROWS:
                 raise InputError(f"{path}: repeated for {duration:g} s, it passes the limit of {MAX_ROWS:,} rows.")
             time, speed = (time + period * np.arange(count + 1)[:, None]).ravel(), np.tile(speed, count + 1)
+    elif duration - time[-1] > 1 and len(time) > 1:
+        notes.append(f"{path.name}: its last row is held for the last {duration - time[-1]:.6g} s of the run.")
     return WindSeries(time, speed, tuple(notes))
 
 
@@ -119,7 +122,7 @@ def _read(table: Series, column: int, inflow: bool) -> tuple[NDArray[np.int64], 
 def _regular_step(time: Floats) -> float | None:
     """The step of a series that is evenly sampled, apart from gaps; None for the corners of a profile."""
     steps = np.diff(time[:100_000])
-    if not len(steps):
+    if len(steps) < 4:
         return None
     step = float(np.median(steps))
     return step if np.mean(np.abs(steps - step) < 0.4 * step) >= 0.75 else None

@@ -59,7 +59,7 @@ class Log:
     def rows(self) -> Iterator[tuple[Floats, Floats]]:
         """Times, and rows (n, 17) of CHANNELS. Those without their commands are left out, as gaps."""
         table, columns, last = self.table, self.channels.columns, None
-        self._empty[:] = 0
+        self._empty[:] = count = 0
         for lines, time, values in table.rows(columns):
             before = np.concatenate([[time[0] - self.step if last is None else last], time[:-1]])
             steps = time - before
@@ -67,6 +67,9 @@ class Log:
             if wrong.any():
                 row = int(wrong.argmax())
                 raise self._jump(int(lines[row]), before[row], time[row])
+            count += len(time)
+            if time[-1] - self.start > 100 * count * self.step + 10 * self._max_gap:
+                raise InputError(f"{table.place(lines[-1])}: the log is over 99% gaps up to here. Split it at them.")
             if not self._trusted:
                 for column, numbers in zip(columns, values, strict=True):
                     table.refuse_sentinels(numbers, lines, column, small=column in self._small)

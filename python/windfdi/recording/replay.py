@@ -172,7 +172,7 @@ class _Sink:
         if self._gaps:
             notes.append(
                 f"Gaps: {self._gaps}, of {self._missing / RATE:g} s in all, the first at {self._first_gap / RATE:g} s. "
-                f"After each, the detectors start afresh. No flag is given in a gap, or for {SETTLING / RATE:g} s after it."
+                f"Detectors start afresh after each, and give no flag in it or for {SETTLING / RATE:g} s more."
             )
         if (start := log.table.describe(log.start)) != "0 s":
             notes.append(f"Times count from the first row, at {start}.")

@@ -57,9 +57,10 @@ def wind_profile(wind: Wind, duration: float) -> Profile:
     if wind.file is None:
         return Profile(*np.array(wind.mean).T.copy())
     from windfdi.io.table import check_file
+    from windfdi.io.wind_file import MAX_BYTES
 
     path = Path(wind.file)
-    check_file(path)
+    check_file(path, MAX_BYTES)
     options = wind.model_dump_json(include=set(WindFileOptions.model_fields))
     profile = _read_profile(path, sha256(path), options, duration)
     if not wind.turbulence and len(profile.time) > 2 and np.diff(profile.time).min() >= 60:

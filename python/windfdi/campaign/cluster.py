@@ -15,7 +15,7 @@ from typing import Any
 
 from windfdi.campaign.outcome import Job, Outcome
 from windfdi.campaign.plan import Plan, built, code_hash, swap_paths
-from windfdi.campaign.workers import Pool
+from windfdi.campaign.workers import Pool, Stopped
 from windfdi.errors import InputError, SimulationError, WindFDIError
 from windfdi.fmi.port_map import PortMap
 
@@ -98,6 +98,8 @@ def _work(plugin: str, text: str) -> str | Exception:
 
     try:
         outcome: Outcome = files.pool.run(Job.model_validate(swap_paths(json.loads(text), copies)))
+    except Stopped:  # this Dask worker is shutting down
+        raise distributed.Reschedule from None
     except (WindFDIError, OSError) as error:
         kind = InputError if isinstance(error, InputError) else SimulationError
         return kind(f"{as_on_the_client(str(error)).rstrip('.')} (on the Dask worker {worker.address}).")
@@ -112,6 +114,10 @@ class Cluster:
     def __init__(self, address: str, plan: Plan) -> None:
         self._address = address
         self._plugin = f"windfdi-{uuid.uuid4().hex}"
+        try:
+            distributed.comm.get_address_host_port(address)
+        except (ValueError, TypeError, NotImplementedError):
+            raise InputError(f"--scheduler {address}: is not an address such as tcp://HOST:8786.") from None
         files = _Files(plan)
         try:
             self._client = distributed.Client(address, timeout=CONNECT, set_as_default=False)
@@ -148,7 +154,12 @@ class Cluster:
         if self._client.status == "running":
             with contextlib.suppress(Exception):  # the scheduler may be gone, or may never have had the plugin
                 self._client.unregister_worker_plugin(self._plugin)
-        self._client.close()
+        log = logging.getLogger("distributed.client")  # it logs a traceback if it is closed while it reconnects
+        disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = disabled
 
     @contextlib.contextmanager
     def _translated(self) -> Iterator[None]:

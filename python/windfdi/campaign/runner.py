@@ -129,6 +129,7 @@ def _finish(
     with contextlib.closing(Local(min(workers, total)) if scheduler is None else Cluster(scheduler, plan)) as pool:
         for _ in pool.outcomes(job(case, plan.first_seed, check=True) for case in cases):
             pass  # a case that cannot be set up raises InputError before anything is written
+        store.check()  # again, since that took a while
         store.start()
         progress(done, total)
         # Seed by seed, so that a campaign that is cut short has as much of one case as of another.

@@ -34,7 +34,12 @@ def progress_bar(start: str = "Starting (a first run builds the plant)") -> Iter
                 bar.reset(task.id, total=total, completed=done)
                 if done:
                     console.print(f"Resuming: {done} of {total} runs are saved.", highlight=False)
-            elif not console.is_terminal and done * 10 // total > (done - 1) * 10 // total and total >= 50:
+            elif (
+                not console.is_terminal
+                and done * 10 // total > (done - 1) * 10 // total
+                and total >= 50
+                and done < total
+            ):
                 left = "" if task.time_remaining is None else f", about {task.time_remaining:.0f} s left"
                 console.print(f"{done} of {total} runs{left}", highlight=False)
             bar.update(task.id, completed=done, description="Runs, time left" if done < total else "Writing the report")

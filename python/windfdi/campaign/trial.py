@@ -82,7 +82,8 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     options: dict[str, Any] = {"engine": "compiled", "probing": job.probe, "tally": points, "baselines": baselines}
     loop = Loop(scenario, fmu, turbine, detectors, None, seed=job.seed, signals=None, **options)
     spent: dict[str, float] = {}
-    for monitor in loop.monitors[job.accommodate :]:
+    timed = loop.monitors[1:] if job.accommodate else loop.monitors
+    for monitor in timed:
         monitor.feed = _timed(monitor.feed, monitor.name, spent, watch)  # type: ignore[method-assign]
     try:
         if job.check:
@@ -90,6 +91,8 @@ def run_job(job: Job, watch: Watch) -> Outcome:
         loop.run_to_end(watch.beat)
     finally:
         record = loop.close()
+        for monitor in timed:
+            del monitor.feed  # a cycle, which would keep the run's arrays until the next full collection
 
     outcome = job.outcome(samples=record.info.samples, points=points.points(), notes=record.info.notes)
     for name, score in score_run(record).detectors.items():

@@ -29,6 +29,10 @@ _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA
 _START = "import os, sys; out = os.dup(1); os.dup2(2, 1); import windfdi.campaign.child as c; c.serve(out, sys.argv[1])"
 
 
+class Stopped(SimulationError):
+    """The pool was closed, which says nothing about the run."""
+
+
 class _Died(Exception):
     """The process ended in the middle of a job."""
 
@@ -146,7 +150,7 @@ class Pool:
                 self._give_back(process, retire)
             process = self._take(fresh=True)  # an earlier run may have damaged the process, so this one gets its own
         if self._closed:
-            raise SimulationError("the worker was stopped.")
+            raise Stopped("the worker was stopped.")
         if "refused" in answer:
             raise InputError(answer["refused"])
         if "disk" in answer:
@@ -165,7 +169,7 @@ class Pool:
     def _take(self, *, fresh: bool) -> _Process:
         with self._lock:
             if self._closed:
-                raise SimulationError("the worker was stopped.")
+                raise Stopped("the worker was stopped.")
             process = self._idle.pop() if self._idle and not fresh else _Process(self._folder)
             self._busy.add(process)
             return process

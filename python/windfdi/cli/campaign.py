@@ -73,5 +73,5 @@ def campaign(
         )
     Console().print(result)
     typer.echo(f"Results: {out}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
-    if result.failed:
+    if result.failed or result.summary["runs"]["pending"]:
         raise typer.Exit(1)

@@ -214,6 +214,7 @@ def _write_mat(file: SignalFile, path: Path) -> None:
         raise InputError(f"{file.path}: is too long for a MAT file. Export it as parquet or csv.")
     fields = ("id", "target", "kind", "value", "start_s", "end_s", "ramp_s")
     entries = [(f.id, f.target, f.kind, np.nan if f.value is None else f.value, f.start, f.end, f.ramp) for f in faults]
+    out: Any
     with path.open("wb") as out:
         about = {"faults": np.array(entries, [(name, object) for name in fields]), "description": _description(file)}
         savemat(out, about, oned_as="column")

@@ -196,7 +196,7 @@ def test_tables_keep_text_as_text(made_up):
     assert (row["Detector"], row["Mean delay, s"], row["Missed, %"]) == (f"'{MARKUP}", "1.4", "28.5714286")
     markdown = (folder / "comparison.md").read_text("utf-8")
     assert {line.replace(r"\|", "").count("|") for line in markdown.splitlines()} == {7}
-    assert r"| 0.01 \[0.01, 0.01\] | 1.40 \[1.00, 3.00\] |" in markdown
+    assert "| 0.01 (0.01 to 0.01) | 1.40 (1.00 to 3.00) |" in markdown
     assert r"{[}red]a$|$b\_ \& 5\%" in (folder / "leaderboard.tex").read_text("utf-8")
 
 

@@ -192,7 +192,7 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
         Table(
             "comparison",
             "Side by side",
-            "The layout of the benchmark paper's Tables VIII to X. Each cell has the mean, the least and the most.",
+            "The layout of the benchmark paper's Tables VIII to X. Each cell has the mean, then the least and the most.",
             [
                 *swept,
                 *fault,
@@ -281,7 +281,7 @@ def _side_by_side(by_fault: list[Json], detectors: list[str]) -> Iterator[Json]:
         rows = {str(detectors.index(row["detector"])): row for row in group}
         for figure, (key, centre, show) in figures.items():
             found = {i: row[key] for i, row in rows.items() if row[key]}
-            cells = {i: f"{show(f[centre])} [{show(f['min'])}, {show(f['max'])}]" for i, f in found.items()}
+            cells = {i: f"{show(f[centre])} ({show(f['min'])} to {show(f['max'])})" for i, f in found.items()}
             yield rows["0"] | {"figure": figure, "cells": cells}
 
 

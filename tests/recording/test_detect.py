@@ -279,5 +279,8 @@ def test_the_command(original, tmp_path):
     assert len(json.loads((tmp_path / "score.json").read_text("utf-8"))["detectors"]["udc"]["faults"]) == 3
     assert "Measured" in (tmp_path / "report.html").read_text("utf-8")
     assert found(windfdi.load(tmp_path)) == (["1", "2", "3"], 0)
+    pq.write_table(pa.table({name: original[name] for name in ("time", *CHANNELS)}), tmp_path / "log.parquet")
+    outcome = CliRunner().invoke(app, ["detect", str(tmp_path / "log.parquet"), "--no-report", "--out", str(tmp_path)])
+    assert "udc: beta1_m1 from 30.0" in outcome.output
     outcome = CliRunner().invoke(app, ["detect", str(tmp_path / "absent.csv")])
     assert (outcome.exit_code, "absent.csv: no such file" in outcome.output) == (2, True)

@@ -7,6 +7,9 @@ import typer
 
 from windfdi.errors import SimulationError
 
+_SHOWN = 10
+"""Alarms listed for each detector, where there are no labels to score them against."""
+
 
 def detect(
     recording: Annotated[Path, typer.Argument(help="A log in any table format, or the folder of a run.")],
@@ -52,6 +55,12 @@ def detect(
         kept = f"\nWhat was done is in {error.result.folder}." if error.result else ""
         raise SimulationError(f"{error}{kept}") from None
     Console().print(*score_tables(result.score), sep="\n")
+    if not result.info.labelled:
+        for detector_name, score in result.score.detectors.items():
+            for alarm in score.false_alarm_list[:_SHOWN]:
+                typer.echo(f"{detector_name}: {alarm.flag} from {alarm.start_s:.2f} s, for {alarm.length_s:.2f} s")
+            if score.false_alarms > _SHOWN:
+                typer.echo(f"{detector_name}: and {score.false_alarms - _SHOWN} more, in score.json")
     typer.echo(f"Results: {result.folder}" + ("" if no_report else f"\nReport:  {Path(str(result.folder), REPORT)}"))
 
 

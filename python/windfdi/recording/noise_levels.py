@@ -16,6 +16,8 @@ from windfdi.signals import MEASUREMENTS, OMEGA_G_M, P_G_M, SENSORS, TAU_G_M, Fl
 from windfdi.turbine import Turbine
 
 MIN_ROWS = 200
+_AGREEMENT = 0.05
+"""An estimate this near to the data sheet confirms it, so that a detector trained for that sheet still fits."""
 _FLOOR = 0.01
 """A sensor with less than this share of its rating is taken as noise-free, and keeps that rating."""
 
@@ -30,7 +32,8 @@ def with_estimated_noise(
         notes.append(f"Estimated from the healthy stretch: noise = {{ {listed} }}")
     if kept := [name for name in MEASUREMENTS if name in log.channels.feeds and name not in levels]:
         notes.append(f"No noise was found in {', '.join(kept)}, which keep the data sheet's.")
-    return replace(turbine, noise={**turbine.noise, **levels})
+    differing = {name: std for name, std in levels.items() if abs(std / turbine.noise[name] - 1) > _AGREEMENT}
+    return replace(turbine, noise={**turbine.noise, **differing})
 
 
 def estimate_noise(log: Log, healthy: tuple[float | str, float | str], turbine: Turbine) -> dict[str, float]:

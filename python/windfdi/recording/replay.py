@@ -84,6 +84,8 @@ def detect(
     hashes = {"recording": sha256(path)}
     if rotor := rotor_data(channel_map.rotor):
         hashes["rotor.file"] = rotor.sha256
+        if own and own.info.data_hashes.get("rotor.file", rotor.sha256) != rotor.sha256:
+            notes.append(f"{rotor.name} is not the rotor table that the run had, so the flags may differ.")
     info = RunInfo(
         scenario=Timeline(name=name, duration=1),
         recording=str(path.absolute()),

@@ -11,11 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import windfdi
 from windfdi.build import build_cached
+from windfdi.detectors import SHIPPED
 from windfdi.fmi import Plant, open_fmu
 from windfdi.signals import COMMANDS, DT, OUTPUTS, WIND_INPUTS
 
@@ -39,9 +40,11 @@ def bare_loop(steps: int = 50_000) -> int:
 def speed(folder: Path, rounds: int) -> None:
     """Each round times every case once, so that a busy machine slows both sides of a ratio alike."""
 
-    def loop(scenario: str = "benchmark-1", engine: str = "compiled", out: Path | None = None) -> int:
+    def loop(
+        detectors: Sequence[str] = ("udc",), scenario: str = "benchmark-1", engine: str = "compiled", out: Path | None = None
+    ) -> int:
         result = windfdi.run(
-            scenario, detectors="udc", compiler="embedded", engine=engine, out=out, signals=bool(out), report=False
+            scenario, detectors=detectors, compiler="embedded", engine=engine, out=out, signals=bool(out), report=False
         )
         return result.info.samples
 
@@ -49,7 +52,10 @@ def speed(folder: Path, rounds: int) -> None:
         "closed loop with udc": loop,
         BARE: bare_loop,
         "the same, writing signals": lambda: loop(out=folder / "speed"),
-        "the same, stepped engine": lambda: loop("demo", "stepped"),
+        "the same, stepped engine": lambda: loop(scenario="demo", engine="stepped"),
+        "closed loop with no detector": lambda: loop([]),
+        "closed loop with likelihood": lambda: loop(["likelihood"]),
+        "closed loop with the papers' nine schemes": lambda: loop([name for name in SHIPPED if name != "likelihood"]),
     }
     times: dict[str, list[float]] = {name: [] for name in cases}
     for _ in range(rounds + 1):

@@ -15,8 +15,10 @@ from windfdi.errors import BuildError, InputError, SimulationError, WindFDIError
 if TYPE_CHECKING:
     from windfdi.control import BenchmarkController
     from windfdi.detectors import BlockDetector
+    from windfdi.recording import LiveDetection, detect
     from windfdi.result import Result, load
     from windfdi.scenario import Fault, Scenario, load_scenario
+    from windfdi.scoring.limit import information_limit
     from windfdi.signals import Commands, Measurements
     from windfdi.simulation import Simulation, run
     from windfdi.turbine import Turbine
@@ -28,6 +30,7 @@ __all__ = [
     "Commands",
     "Fault",
     "InputError",
+    "LiveDetection",
     "Measurements",
     "Result",
     "Scenario",
@@ -36,6 +39,8 @@ __all__ = [
     "Turbine",
     "WindFDIError",
     "__version__",
+    "detect",
+    "information_limit",
     "load",
     "load_scenario",
     "run",
@@ -45,8 +50,10 @@ __all__ = [
 _MODULES = {
     "control": ("BenchmarkController",),
     "detectors": ("BlockDetector",),
+    "recording": ("LiveDetection", "detect"),
     "result": ("Result", "load"),
     "scenario": ("Fault", "Scenario", "load_scenario"),
+    "scoring.limit": ("information_limit",),
     "signals": ("Commands", "Measurements"),
     "simulation": ("Simulation", "run"),
     "turbine": ("Turbine",),

@@ -168,7 +168,7 @@ def run(
         InputError: before the run, for bad input.
         SimulationError: if the FMU, a detector or the controller fails. Its `result` has what was simulated.
 
-    >>> result = run("demo", seed=1)
+    >>> result = run("demo", detectors="udc", seed=1)
     >>> result.score["udc"].fault("1").isolate_s < 0.1
     True
     """
@@ -183,7 +183,7 @@ def run(
 class Simulation(_Run):
     """A run whose loop you own. The arguments are those of `run`.
 
-    >>> with Simulation("demo") as sim:
+    >>> with Simulation("demo", detectors="udc") as sim:
     ...     while sim.time < 1:
     ...         commands = sim.controller.step(sim.measurements)
     ...         sim.advance(commands._replace(tau_g_ref=0.9 * commands.tau_g_ref))

@@ -36,7 +36,7 @@ SHIPPED = {
     "likelihood": Shipped("Likelihood", "Kalman filters with banks of likelihood tests; isolates and estimates"),
 }
 SHIPPED = {name: entry for name, entry in SHIPPED.items() if Path(__file__).with_name(f"{name}.py").is_file()}
-DEFAULT_DETECTOR = "udc"
+DEFAULT_DETECTOR = "likelihood"
 
 Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]
 """A shipped name, `all`, `file.py:Class`, a class or an instance; a list of those; or a dictionary that names them."""

@@ -129,7 +129,7 @@ _STATE = np.dtype(
         ("samples", int),
         ("suspect", int, 5),  # by pair: the sensor that was last blamed, or −1
         ("doubt", int, 5),  # by pair: samples until it is trusted again
-        ("blind", int, 3),  # by blade: samples until its models have settled after the loss of both sensors
+        ("blind", int, 3),  # by blade: samples until its models have settled after the start, or the loss of both sensors
         ("reading", float, 10),  # the last value of each sensor that was not NaN
         ("error", float, 10),  # each reading minus its model's answer
         ("ideal", float, (6, 2)),
@@ -238,7 +238,8 @@ def _trusted(s: Any, pair: int, y: Floats, first: float, second: float) -> tuple
 def _actuator_residual(s: Any, elliptic: Floats, blade: int, y: Floats) -> float:
     """The filtered parity residual of the sensors in use, scaled to the noise of two."""
     j = 2 * blade
-    s.blind[blade] = _SETTLING if np.isnan(y[j]) and np.isnan(y[j + 1]) else max(s.blind[blade] - 1, 0)
+    lost = s.samples == 1 or (np.isnan(y[j]) and np.isnan(y[j + 1]))
+    s.blind[blade] = _SETTLING if lost else max(s.blind[blade] - 1, 0)
     if s.blind[blade]:
         return 0.0
     first = filter_sections(elliptic, s.sections[j], s.error[j])

@@ -192,7 +192,7 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
         Table(
             "comparison",
             "Side by side",
-            "The layout of the benchmark paper's Tables VIII to X. Each cell has the mean, then the least and the most.",
+            "The layout of the benchmark paper's Tables VIII to X. Each cell has the mean (least to most).",
             [
                 *swept,
                 *fault,

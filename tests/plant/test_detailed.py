@@ -46,7 +46,6 @@ def test_the_rate_limit_is_the_valves_flow_under_load(compiler):
     assert rate[-1] == pytest.approx(brentq(surplus, 1, 20), rel=1e-3)
 
 
-
 def test_three_masses_ring_at_their_eigenvalues(compiler):
     # The states are the three speeds and the two twists.
     low, high = np.array([2e6, -2e6 / N, 0, 3e9, 0]), np.array([0, 1e3, -1e3, 0, 2.9e6])

@@ -1,7 +1,6 @@
 """An FMU under test. A case is checked against its description here, and its code runs in a child process."""
 
 import importlib.util
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +19,7 @@ from windfdi.testing.process import run_job
 from windfdi.testing.script import Case, Settings
 from windfdi.testing.waveforms import Use, Waveform, waveform
 
-_INTERFACES = {"co-simulation": "CoSimulation", "model exchange": "ModelExchange"}
+_INTERFACES = {"co-simulation": "CoSimulation", "model-exchange": "ModelExchange"}
 
 
 def compilers(choice: str = "all") -> list[str]:
@@ -106,9 +105,10 @@ class Bench:
     def job(self, case: Case, recorded: Mapping[str, Place]) -> Job:
         """The job that runs a case and records some variables."""
         time, settings = case.time(), case.settings
-        interface = (settings.interface or next(iter(self._archive.interfaces))).replace("l-e", "l e")
-        if interface not in self._archive.interfaces:
-            raise case.place.error(("interface",), f"{self.path.name} does not offer {interface}.")
+        offered = [name.replace(" ", "-") for name in self._archive.interfaces]
+        interface = settings.interface or offered[0]
+        if interface not in offered:
+            raise case.place.error(("interface",), f"{self.path.name} offers only {offered[0]}.")
         variables = [self._archive.variables[self.use(name, time, place).name] for name, place in recorded.items()]
         request = {
             "fmu": str(self._archive.folder),
@@ -139,7 +139,7 @@ class Bench:
         for name, (given, place) in case.parameters.items():
             for element, value in _elements(name, given.tolist() if hasattr(given, "tolist") else given):
                 variable = self._variable(element, place, self._archive.named("parameter"))
-                if not isinstance(value, str | numbers.Real) or (isinstance(value, int) and abs(value) > 2**64):
+                if not isinstance(value, str | int | float) or (isinstance(value, int) and abs(value) > 2**64):
                     raise place.wrong(f"must be a number, true, false, text or a list of them, not {value!r:.60}.")
                 if problem := unsettable(variable) or unfit(variable, value):
                     raise place.wrong(problem + " Put it in `inputs`." * (variable.causality == "input"))

@@ -4,6 +4,7 @@ A job is a folder with job.json and, if there are inputs, inputs.npy. Samples go
 that they outlive a crash, and the file `end` holds the error, or nothing after a good run.
 """
 
+import collections
 import contextlib
 import ctypes
 import json
@@ -21,35 +22,60 @@ def simulate(folder: Path) -> None:
     """Run one job."""
     job = json.loads((folder / "job.json").read_text("utf-8"))
     recorders = set()
+    times: collections.deque[float] = collections.deque(maxlen=1000)
     with (folder / "samples.bin").open("wb", buffering=0) as samples:
 
-        def save(time: float, recorder: Any) -> bool:
-            recorders.add(recorder)
+        def save(recorder: Any) -> None:
             names = [column[0] for column in recorder.cols]
             wanted = [(names.index(name), position) for name, position in job["columns"]]
             for row in recorder.rows:
                 values = [row[i] if np.isscalar(row[i]) else row[i].flat[position] for i, position in wanted]
                 samples.write(np.array(values, dtype=float).tobytes())
             recorder.rows.clear()
+
+        def step_finished(time: float, recorder: Any) -> bool:
+            recorders.add(recorder)
+            save(recorder)
+            times.append(time)
+            if len(times) == times.maxlen and times[0] == time:  # FMPy would try a discarded step for ever
+                raise RuntimeError("the FMU makes no progress")
             return True
 
         try:
+            description = fmpy.read_model_description(job["fmu"], validate=False)  # some that are invalid run well
+            fmu = fmpy.instantiate_fmu(job["fmu"], description, job["options"]["fmi_type"], require_functions=False)
+            if job["options"]["fmi_type"] == "ModelExchange":
+                mend_nominals(fmu)
             fmpy.simulate_fmu(
                 job["fmu"],
-                validate=False,  # some FMUs that fail FMPy's validation run well
+                model_description=description,
+                fmu_instance=fmu,
+                validate=False,
                 input=np.load(folder / "inputs.npy", max_header_size=10**8) if job["inputs"] else None,
                 output=[name for name, _ in job["columns"]],
                 record_events=False,
-                remote_platform=None,
-                step_finished=save,
+                step_finished=step_finished,
                 **job["options"],
             )
+            fmu.freeInstance()
             ending = ""
         except Exception as error:  # FMPy raises plain Exception
             ending = str(error) or type(error).__name__
-        for recorder in list(recorders):
-            save(0.0, recorder)
+        for recorder in recorders:
+            save(recorder)
     (folder / "end").write_text(ending, "utf-8")
+
+
+def mend_nominals(fmu: Any) -> None:
+    """Some FMUs give 0 as a state's nominal value, on which CVODE will not start."""
+    get = fmu.getNominalsOfContinuousStates
+
+    def positive(nominals: Any, count: int) -> None:
+        get(nominals, count)
+        for i in range(count):
+            nominals[i] = abs(nominals[i]) or 1.0
+
+    fmu.getNominalsOfContinuousStates = positive
 
 
 def serve() -> None:

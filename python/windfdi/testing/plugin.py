@@ -44,10 +44,12 @@ class ScriptFile(pytest.File):
     """A script."""
 
     def collect(self) -> Iterator[ScriptItem]:
-        from windfdi.testing.runner import tests_of
+        from windfdi.testing.runner import script_tests
 
         try:
-            tests = tests_of(self.path, _path_option(self.config, "fmu_file"), self.config.getoption("fmu_compiler"))
+            tests = script_tests(
+                self.path, _path_option(self.config, "fmu_file"), self.config.getoption("fmu_compiler")
+            )
         except WindFDIError as error:
             raise self.CollectError(str(error)) from None
         for test in tests:

@@ -75,7 +75,7 @@ class Test:
         return self._benches[self.compiler]
 
 
-def tests_of(path: Path, fmu: Path | None = None, compiler: str = "all") -> list[Test]:
+def script_tests(path: Path, fmu: Path | None = None, compiler: str = "all") -> list[Test]:
     """A script's tests, on its own FMU or on `fmu`. A model is tested as each chosen compiler builds it."""
     script, benches = load_script(path), dict[str, Bench]()
     fmu, chosen = fmu or script.fmu, compilers(compiler)
@@ -86,7 +86,7 @@ def tests_of(path: Path, fmu: Path | None = None, compiler: str = "all") -> list
 
 def collect(paths: Iterable[Path], fmu: Path | None, compiler: str, only: str | None) -> list[Test]:
     """The tests of some scripts and folders, all checked before any is run."""
-    tests = [test for path in find_scripts(paths) for test in tests_of(path, fmu, compiler)]
+    tests = [test for path in find_scripts(paths) for test in script_tests(path, fmu, compiler)]
     chosen = [test for test in tests if (only or "").lower() in test.name.lower()]
     if not chosen:
         raise InputError(f"no test has '{only}' in its name. {suggest(only or '', (test.case.name for test in tests))}")

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
@@ -38,7 +37,7 @@ class Use:
         """The times, with those that are a rounding error from a sample put on it."""
         times = np.asarray(times, dtype=float)
         nearest = self.time[np.minimum(np.searchsorted(self.time, times - self.slack), len(self.time) - 1)]
-        return np.where(np.abs(nearest - times) <= self.slack, nearest, times)
+        return np.asarray(np.where(np.abs(nearest - times) <= self.slack, nearest, times))
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,7 @@ _KINDS: dict[str, type[Shape]] = {"step": Step, "ramp": Ramp, "sine": Sine, "poi
 
 
 def _is_level(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and abs(value) < 1e308
+    return isinstance(value, int | float | np.integer | np.floating | np.bool_) and bool(-1e308 < value < 1e308)
 
 
 def waveform(given: Any, use: Use, place: Place) -> Waveform:

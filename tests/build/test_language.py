@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from support import drive, instance
-from windfdi import InputError
+from support import drive
+from windfdi import InputError, SimulationError
 from windfdi.build import build_cached
 from windfdi.build.embedded.expression import Level, apply, const, substitute, symbol
 from windfdi.build.embedded.ranges import ranges
+from windfdi.testing.bench import Bench
 
 
 def test_arrays_initial_equations_and_calculated_parameters(compile_source):
@@ -85,13 +85,10 @@ def test_a_subscript_out_of_range_gives_nan(compile_source):
     assert drive(fmu, 3, {"u": lambda t: t}, ["y"], step=1)[1] == pytest.approx([np.nan, 1, 2, np.nan], nan_ok=True)
 
 
-def test_an_assert_fails_the_step(compile_source, capfd):
+def test_an_assert_fails_the_step(compile_source):
     fmu = compile_source('model M\n Real x;\nequation\n der(x) = 1;\n assert(x < 1, "x is \\"too\\" big");\nend M;')
-    with instance(fmu) as (slave, _):
-        slave.doStep(0, 0.5)
-        with pytest.raises(FMICallException):
-            slave.doStep(0.5, 1)
-    assert 'M.mo:5: x is "too" big' in capfd.readouterr().out
+    with pytest.raises(SimulationError, match=r'after the sample at 0.6 s.\n.*M.mo:5: x is "too" big'):
+        Bench(fmu).simulate(1.2, step=0.6)
 
 
 def test_a_users_package_redeclares_a_slot(tmp_path):
@@ -107,6 +104,8 @@ def test_a_users_package_redeclares_a_slot(tmp_path):
     )
     fmu = build_cached(str(tmp_path / "Mine/Plant.mo"), compiler="embedded")
     assert drive(fmu, 0, {"tau_g_ref": 1000}, ["P_g"])[1] == [100_000]
+    with pytest.raises(InputError, match="Mine: has no class named Plnt"):
+        build_cached(f"{tmp_path}/Mine:Mine.Plnt", compiler="embedded")
 
 
 @pytest.mark.parametrize(

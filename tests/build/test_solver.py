@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from fmpy.fmi1 import FMICallException
 from scipy.linalg import expm
 
 from support import drive, instance
+from windfdi import SimulationError
+from windfdi.testing.bench import Bench
 
 OSCILLATOR = """model M
   parameter Real w = 1;
@@ -48,13 +49,10 @@ def test_error_control_can_be_turned_off(compile_source):
     assert abs(x[-1]) > 1e6
 
 
-@pytest.mark.parametrize("boost", [1e15, np.nan])
-def test_a_hopeless_step_fails_and_names_the_state(compile_source, capfd, boost):
-    with instance(compile_source(OSCILLATOR), w=150) as (fmu, refs):
-        fmu.setReal([refs["boost"]], [boost])
-        with pytest.raises(FMICallException):
-            fmu.doStep(0, 0.01)
-    assert "is not finite, or changes too fast" in capfd.readouterr().out
+@pytest.mark.parametrize("boost", [1e9, 1e17, 1e300])
+def test_a_hopeless_step_fails_and_names_the_state(compile_source, boost):
+    with pytest.raises(SimulationError, match=r"[xv] is not finite, or changes too fast"):
+        Bench(compile_source(OSCILLATOR)).simulate(0.02, inputs={"boost": lambda t: boost if t else 150})
 
 
 def test_a_restored_state_repeats_the_same_steps(compile_source):

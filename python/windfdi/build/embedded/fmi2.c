@@ -293,7 +293,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real step, fmi2Boolean no
     if (s->next_step > 0) {
         const int stuck = controlled_steps(s->r, s->k, t, step, &s->next_step);
         if (stuck >= 0)
-            return fail(c, "%s is not finite, or changes too fast for steps of %g s", STATE_NAMES[stuck], s->next_step);
+            return fail(c, "%s is not finite, or changes too fast for an explicit method", STATE_NAMES[stuck]);
     } else {
         equal_steps(s->r, s->k, t, step, steps_for(ratio));
     }

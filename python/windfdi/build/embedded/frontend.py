@@ -21,6 +21,7 @@ from windfdi.build.embedded.expression import ONE, TIME, ZERO, Expr, Level, appl
 from windfdi.build.embedded.model import Assertion, Equation, FlatModel, Variable, refusal
 from windfdi.build.target import Target, entry_file
 from windfdi.errors import InputError
+from windfdi.paths import LIBRARY
 
 Json = Any
 Array = NDArray[Any]
@@ -43,7 +44,12 @@ def flatten(target: Target) -> FlatModel:
             raise InputError(f"{file}:{line}: is not UTF-8 text. Save the file as UTF-8.") from None
     session = rumoca.Session(roots=[str(root) for root in target.roots if root.is_dir()])
     try:
-        flat = session.load(entry_file(target.root), model=target.name).to_dict("flat")
+        if target.root.is_dir():
+            # Rumoca reads only the roots whose names are in the first text, and a package.mo seldom names the library.
+            entry = f"// {LIBRARY.name} {target.name}\npackage EntryOfTheBuild end EntryOfTheBuild;"
+            flat = session.loads(entry, model=target.name).to_dict("flat")
+        else:
+            flat = session.load(target.root, model=target.name).to_dict("flat")
     except rumoca.RumocaError as error:
         raise _explain(str(error), target) from None
     return _Reader(flat, target).model()
@@ -58,17 +64,22 @@ def _class_place(target: Target) -> str:
 
 def _search(files: list[Path], pattern: str) -> str:
     """The first line whose code matches; line 1 of the first file if there is none."""
+    return _find(files, pattern) or f"{files[0]}:1"
+
+
+def _find(files: list[Path], pattern: str) -> str:
     for file in files:
         text = file.read_text(encoding="utf-8")
         code = re.sub(r'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', lambda m: "\n" * m[0].count("\n"), text, flags=re.S)
         if found := re.search(pattern, code):
             return f"{file}:{len(code[: found.start() + 1].splitlines())}"
-    return f"{files[0]}:1"
+    return ""
 
 
 def _explain(message: str, target: Target) -> InputError:
     """Rumoca's error with a file and a line, which it often leaves out."""
     cause = re.sub(r"^.*? (could not be compiled|failed in \w+): ", "", message.splitlines()[0])
+    last = target.name.rpartition(".")[2]
     own = [file for file in target.files() if file.is_relative_to(target.root)]
     for file in own:
         for diagnostic in rumoca.validate(file):
@@ -80,6 +91,10 @@ def _explain(message: str, target: Target) -> InputError:
         place = _search(own, rf"(?<![\w.]){re.escape(name[1])}\b")
         if name[1].startswith("Modelica."):
             return refusal(place, f"{name[1]}, from the Modelica Standard Library")
+    elif "`function statement`" in cause and (place := _find(own, r"\bwhile\b")):
+        return refusal(place, "a while statement")
+    elif not _find(own, rf"\b{re.escape(last)}\b"):
+        return InputError(f"{target.root}: has no class named {last}.")
     else:
         place = _class_place(target)
     return InputError(f"{place}: {cause}. If this is valid Modelica, use OpenModelica (--compiler openmodelica).")

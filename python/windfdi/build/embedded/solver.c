@@ -5,6 +5,7 @@
  */
 #define TOLERANCE (N_STORED - 2)
 #define MAX_STEP (N_STORED - 1)
+#define MOST_STEPS 1e4 /* for each longest step: a model that needs more fails, so that no call seems to hang */
 
 /* A rounding error must not add a step. */
 static inline long long steps_for(double ratio) { return (long long)(ratio - 1e-6) + 1; }
@@ -65,16 +66,17 @@ static double first_step(const double *r, double *k, double t) {
     return rate * r[MAX_STEP] > 1 ? 1 / rate : 0;
 }
 
-/* Cross a span, starting with steps of *next. Returns -1, or the state whose error no step would bring down.
+/* Cross a span, starting with steps of *next. Returns -1, or the state whose error needs steps that are too short.
  *
  * Putting the slope at the step's end in place of k4 gives a third-order result, whose distance is the error estimate.
  * That slope is the next step's k1, so the estimate is nearly free. */
 static int controlled_steps(double *r, const double *k, double t, double span, double *next) {
     double k1[N_STATES + 1], k4[N_STATES + 1], k5[N_STATES + 1], end[N_STATES + 1], left = span;
+    double tries = MOST_STEPS * (1 + span / r[MAX_STEP]);
     derivatives(r, k, t, r, k1);
     while (left > 0) {
         const double wanted = *next < r[MAX_STEP] ? *next : r[MAX_STEP];
-        const double h = left / (double)steps_for(left / wanted), now = t + (span - left);
+        const double h = left / (floor(fmax(left / wanted - 1e-6, 0)) + 1), now = t + (span - left);
         double error = 0;
         int worst = 0;
         runge_kutta(r, k, now, h, r, k1, k4, end);
@@ -96,8 +98,8 @@ static int controlled_steps(double *r, const double *k, double t, double span, d
             *next = factor >= 1 && factor * h < wanted ? wanted : factor * h;
         } else {
             *next = factor * h;
-            if (*next < 1e-8 * r[MAX_STEP]) return worst;
         }
+        if (left > 0 && (--tries < 0 || *next < 1e-10 * r[MAX_STEP])) return worst;
     }
     return -1;
 }

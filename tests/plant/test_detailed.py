@@ -34,6 +34,18 @@ def test_small_pitch_steps_follow_the_papers(compiler, faults, omega, zeta, with
     assert (beta[1200:] - 10) / 0.05 == pytest.approx(expected, abs=within)
 
 
+@pytest.mark.parametrize("which", [[0], [1], [2], [3], [0, 1], [0, 1, 2, 3]])
+def test_the_servo_survives_the_worst_faults_that_a_scenario_allows(which):
+    worst = [("pressure_drop", 2), ("air_in_oil", 1.4), ("leak", 1.1), ("friction", 10)]
+    inputs = {name: lambda t, value=value: value * (1 <= t < 15) for name, value in (worst[i] for i in which)}
+    inputs["beta_ref"] = lambda t: -8 if 5 <= t < 10 else 2
+    fmu = build_cached("WindFDI.Pitch.Hydraulic", compiler="embedded")
+    _, beta, p_a, p_b = drive(fmu, 20, inputs, ["beta", "p_a", "p_b"], step=0.05)
+    assert -4.1 < beta.min() <= beta.max() < 6
+    assert min(p_a.min(), p_b.min()) > 0
+    assert beta[-1] == pytest.approx(2, abs=1e-3)
+
+
 def test_the_rate_limit_is_the_valves_flow_under_load(compiler):
     def surplus(rate):
         load = (2.5e5 * rate * DEG + 2e3 * rate / np.hypot(rate, 1)) / 0.02
@@ -118,7 +130,7 @@ def hydraulics(x, reference, drop, aerated, leak, friction):
     spool = np.clip(pilot * modulus(5e5) / (modulus(5e5) + 4e7), -1, 1)
     up, down = np.maximum(spool, 0), np.maximum(-spool, 0)
     across = (1e-10 + 2.86e-9 * leak**3) * (p_a - p_b) + 0.02 * rate * DEG
-    pump = np.minimum(4e-9 * (200e5 * (1 - 0.583 * drop) * (1 - 0.542 * aerated) - supply), 6e-3)
+    pump = np.minimum(4e-9 * (200e5 * 0.417**drop * 0.458**aerated - supply), 6e-3)
     drag = (1 + 10.7 * friction) * (2.5e5 * rate * DEG + 2e3 * rate / np.hypot(rate, 1))
     return [
         rate,

@@ -53,7 +53,7 @@ protected
   Real gap(unit = "1") "Leakage relative to leak = 1: laminar flow grows with the cube of the clearance";
 equation
   air_now = air + air_in_oil*(air_faulty - air);
-  p_target = p_set*(1 - pressure_drop*(1 - pressure_left))*(1 - air_in_oil*(1 - pressure_left_air));
+  p_target = p_set*pressure_left^pressure_drop*pressure_left_air^air_in_oil;
   gap = leak^3;
 
   // The pump, whose relief valve passes a negative flow

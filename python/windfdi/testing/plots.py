@@ -39,7 +39,7 @@ def _chart(outcome: Outcome, name: str, verdict: Verdict | None = None) -> dict[
     traces = [_line(time, values) | {"name": label, "line": {"color": _BLUE}}]
     layout: dict[str, Any] = {
         "height": 320,
-        "margin": {"t": 30, "b": 45, "r": 20},
+        "margin": {"t": 30, "b": 45, "l": 100, "r": 20},
         "xaxis": {"title": {"text": "Time, s"}},
         "yaxis": {"title": {"text": f"{label}, {unit}" if unit not in ("", "1") else label}, "exponentformat": "e"},
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},

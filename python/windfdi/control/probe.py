@@ -14,7 +14,7 @@ from windfdi.turbine import Turbine
 
 PITCH = 1.3
 """The amplitude of the pitch signal, in standard deviations of a pitch sensor."""
-TORQUE = 0.003
+TORQUE = 0.002
 """The amplitude of the torque signal, as a share of the rated torque."""
 
 _PERIOD = 100 * RATE

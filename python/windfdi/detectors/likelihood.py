@@ -200,7 +200,7 @@ def _run(
                 _show_pair(pair, own, own_banks, raised, shown)
                 if pair < _ROTOR:
                     servo, bank, column = servos[pair], banks[_OTHER_BANKS, pair], _AFTER + _PITCH + 2 * pair
-                    judge_servo(servo, bank, p, own)
+                    judge_servo(servo, bank, p, own, own_banks[GAP])
                     raised[_PITCH + pair], shown[_PITCH + pair] = bank.up, min(bank.evidence, ceiling)
                     shown[column], shown[column + 1] = servo.omega_n, servo.zeta
                 p.changed = 0

@@ -193,6 +193,8 @@ def learn_ratios(d: Any, rotor: Any, rotor_sensors: Any, generator: Any, gap: fl
     generator.slack = -1.0
     if d.noise < np.inf and d.samples > 100 * STRIDE:
         generator.slack = 0.03 * abs(speed)
+        # Its efficiency may vary with the load, so what the reference was off by in the last minutes counts.
+        generator.wobble = max(0.9995 * generator.wobble, generator.common - (generator.quiet + d.noise) / STRIDE)
         doubt += abs(d.bias) * (generator.precision > 0)
     rotor.slack = 3 * abs(speed) * math.sqrt(d.ratio_variance)
     rotor.slack += d.ratio * (doubt + 3 * math.sqrt(d.innovations / STRIDE))

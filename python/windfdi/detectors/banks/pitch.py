@@ -21,6 +21,8 @@ _STEP = 1e-3
 
 _BANDWIDTH = 0.25
 """How fast a filter follows the sensors at rest, 1/s."""
+_REFERENCE_GAIN = 0.05 * DT
+"""The gain of the pair's reference. It is slow so that a sensor that creeps away does not take it along."""
 _DRIFT = (4e-5, 1e-5, 1.3e-5)
 """The triangle of the covariance that the logarithms of a faulty servo's frequency and damping gain in a stride."""
 _LIVELY = 40.0
@@ -38,6 +40,8 @@ SERVO = np.dtype(
         ("running", int),  # how many filters
         ("fitting", int),  # whether the estimate has left the grid
         ("astray", float),  # the evidence for the leader against the estimate
+        ("following", int),  # whether the pair's reference follows the sensors as fast as the filters do
+        ("swing", float),  # how far that reference has moved on the model's word alone
         ("best", int),
         ("looseness", float),  # the share by which a healthy servo's motion may differ from the model's
         ("wander", float),  # the process noise at rest
@@ -80,7 +84,7 @@ def design_servo(servo: Any, bank: Any, turbine: Turbine, model_error: float, ra
     w, z = np.array(grid).T
     bank["slope"] = (np.abs(w / z - 1) + np.abs(w * w - 1)) / 2
     servo["wander"], servo["start"] = (_BANDWIDTH * DT * std) ** 2 / 2, (0.2 * std) ** 2
-    servo["best"], servo["running"], bank["count"] = _HEALTHY, _FITTED, SIZE
+    servo["best"], servo["running"], servo["following"], bank["count"] = _HEALTHY, _FITTED, 1, SIZE
 
 
 @seldom
@@ -112,8 +116,9 @@ def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
         drive = factor * (error - unseen * angle[i])
         angle[i] += model[0, i] * rate[i] + model[1, i] * drive
         rate[i] = model[2, i] * rate[i] + model[3, i] * drive
-    pair.expected = pair.reference = angle[s.best]
+    pair.expected = angle[s.best]
     s.step, square = pair.expected - before, (angle[_HEALTHY] - healthy) ** 2
+    pair.reference += s.step
     s.travel += angle[_HEALTHY] - healthy
     s.excess = math.copysign(max(math.sqrt(square) - s.fastest, 0.0), angle[_HEALTHY] - healthy)
     s.movement = max(square, 0.9 * s.movement + 1e-30)
@@ -129,6 +134,10 @@ def correct_servo(s: Any, pair: Any) -> None:
     weight = pair.precision / (1 + pair.precision * s.covariance)
     gain, value, angle, misfit = s.covariance * weight, pair.value, s.angle, s.misfit
     s.covariance *= 1 - gain
+    slowly = gain if s.following and not pair.changed else 0.0 if pair.doubt else min(gain, _REFERENCE_GAIN)
+    pair.reference += slowly * (value - pair.reference)
+    pair.absorbed += slowly * (pair.gap - pair.absorbed)
+    s.swing = (1 - slowly) * (s.swing + s.step)
     if s.excess or s.behind:
         _fall_behind(s, value - angle[_HEALTHY], weight, gain)
     pair.track *= 1 - gain
@@ -163,8 +172,8 @@ def _regress(s: Any, value: float, weight: float) -> None:
 
 
 @seldom
-def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
-    """Look at a servo's bank at the end of a stride."""
+def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any, gap: Any) -> None:
+    """Look at a servo's bank at the end of a stride. `gap` is the bank on the gap between its sensors."""
     # A sensor's fault may have pulled the filters away.
     unsure = pair.changed | pair.doubt
     if pair.changed and pair.precision:
@@ -176,7 +185,8 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
         misfit[_HEALTHY] -= s.relief
         angle[_HEALTHY] -= s.behind
     # In a lively stride the model's error outweighs the noise, so a hypothesis must beat all that it could explain.
-    allowance = 0.0 if bank.up else s.looseness * s.information**2 / (s.information + _LIVELY)
+    allowance = (s.looseness / 5 + 2 / math.sqrt(s.learned)) * (1 - bank.up)
+    allowance *= s.information**2 / (s.information + _LIVELY)
     for i in range(SIZE):
         bank.step[i] = 0.0 if unsure else misfit[_HEALTHY] - misfit[i] - allowance * bank.slope[i]
     if s.fitting:  # beating the leader counts for little while the estimate, which is off the grid, fits better
@@ -185,11 +195,13 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any) -> None:
         if s.astray > bank.patience:  # the leader fits better, so the estimate starts again from the grid
             s.running, s.fitting, s.astray = _FITTED, 0, 0.0
     add_steps(bank)
-    bank.up |= bank.evidence > bank.threshold
+    bank.up |= bank.evidence > bank.threshold and gap.evidence < gap.threshold / 4
     if not (bank.up or unsure or s.relief > 1):  # at rest it is learned instead, as far as it lies in the gain
         share = _LIVELY / (max(s.liveliness, s.information - 10 * _LIVELY) + _LIVELY)
         s.learned = min(s.learned + share * s.information, 1e4 * _LIVELY)
         s.factor = min(max(s.factor + share * s.score / s.learned, 1 - s.looseness), 1 + s.looseness)
+    s.following = bank.up | (pair.common > pair.quiet / 16) | (pair.strides < 40) | pair.alert
+    pair.wobble = pair.quiet if s.following else s.swing**2 * (2 / s.learned + (s.looseness / 10) ** 2)
     s.liveliness = s.information
     s.score = s.information = s.behind = s.relief = 0.0
 

@@ -49,6 +49,8 @@ PAIR = np.dtype(
         ("spread", float),  # the variance of its error
         ("reference", float),  # an estimate that follows the sensors slowly, or not at all
         ("jitter", float),  # the variance of its white error
+        ("wobble", float),  # the variance of its lasting error, as far as the filter can tell
+        ("absorbed", float),  # the part of the gap that it has followed
         ("slack", float),  # a bound on its lasting error, if it is firm enough to convict a sensor; else negative
         # For that filter:
         ("value", float),  # the weighted mean of the sensors in use
@@ -59,6 +61,7 @@ PAIR = np.dtype(
         ("alert", int),  # whether the next sample needs more than a glance
         ("strides", int),
         ("gap", float),  # the difference of the readings, followed fast
+        ("lately", float),  # and over a few strides
         ("track", float),  # the model's error, followed fast
         ("product", float),  # of the two distances from the reference, over the stride
         ("signal", float),  # the sum of the reference
@@ -190,12 +193,16 @@ def _judge_gap(p: Any, sensors: Any, banks: Any) -> None:
     # What both sensors show is the model's error. The more of it there is, the less the model's word counts.
     p.common += 0.03 * ((min(first * first, second * second) if first * second > 0 else 0.0) - p.common)
     white = (both / 4 + p.jitter) / STRIDE
-    side = p.side = (first + second) / 2 / (white + 30 * max(p.common - white, 0.0))
+    side = p.side = (first + second) / 2 / (white + 30 * max(p.common - white, p.wobble))
     weigh(gap, STRIDE / both * (first - second), STRIDE / both, 0.0, side)
-    p.blame = p.blame + gap.size * side if gap.up else gap.size * gap.totals[gap.leader, 2]
+    # Only the part of the gap that the reference has not yet followed can tell, and only while it is there.
+    p.lately += 0.3 * (first - second - p.lately)
+    fresh, now = gap.size - p.absorbed, p.lately - p.absorbed
+    fresh = min(max(now, min(fresh, 0.0)), max(fresh, 0.0)) if fresh * gap.size > 0 else 0.0
+    p.blame = 0.99 * p.blame + fresh * side if gap.up else fresh * gap.totals[gap.leader, 2]
     gap.up |= gap.evidence > gap.threshold
     p.doubt = gap.up | (gap.evidence > gap.threshold / 2)
-    if gap.up and abs(p.blame) > gap.threshold / 2:
+    if gap.up and abs(p.blame) > 0.7 * gap.threshold:
         j = 0 if p.blame > 0 else 1
         force(banks[SHIFT + j], gap.count - 1 - gap.leader if j else gap.leader)
         sensors[j].error, sensors[j].age = (1 - 2 * j) * gap.size, float(STRIDE)
@@ -207,7 +214,7 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
     """A firm reference can convict a sensor. Otherwise this bank only holds a sensor out until it is right again."""
     own, other = s.sum / STRIDE, twin.sum / STRIDE
     information, slack = STRIDE / (s.variance + p.jitter), p.slack
-    if slack < 0 and not bank.up:
+    if slack < 0 and not (bank.up or s.out):
         if bank.evidence:
             clear(bank)
         return
@@ -215,12 +222,12 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
         return
     # The twin is the better witness if it is in use. If both are out, they get back in by agreeing again.
     std = math.sqrt(s.variance)
-    if bank.up and ((not twin.out and not 0 <= slack < std) or (slack < 0 and not twin.dead and own * other > 0)):
+    if s.out and ((not twin.out and not 0 <= slack < std) or (slack < 0 and not twin.dead and own * other > 0)):
         own, information, slack = own - other, STRIDE / (s.variance + twin.variance), 0.0
     elif slack < 0:
         slack = std
     weigh(bank, information * own, information, slack, 0.0)
-    if p.slack >= 0 and bank.evidence > bank.threshold and not bank.up:
+    if bank.evidence > bank.threshold and not bank.up:
         bank.up, s.error, s.age = 1, bank.size, 100.0
 
 
@@ -251,7 +258,8 @@ def _judge_gains(p: Any, sensors: Any, banks: Any) -> None:
             step = slope * squares - (_LOG_GAINS[i] + abs(slope) * w * (1 - w) / 2) * (STRIDE - 1)
             # The gap fits a fault of the twin as well, so it is left out of the case against this sensor.
             shift = 0.0 if twin.out or s.out else (gain - 1) * signal
-            case = step + min(max(shift * p.side, -bank.threshold), bank.threshold / 4)
+            fresh = shift - (1 - 2 * j) * p.absorbed
+            case = step + min(max(fresh * p.side * (fresh * shift > 0), -bank.threshold), bank.threshold / 4)
             bank.totals[i, 2] = case + (bank.totals[i, 2] if bank.sums[i] else 0.0)
             bank.step[i] = step + shift * (gap - shift / 2) * STRIDE / both
         add_steps(bank)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import fault, run, scenario
 from windfdi import InputError, Turbine, load_scenario
 from windfdi.control.probe import probe
-from windfdi.detectors.banks.pitch import _discretise
+from windfdi.detectors.banks.pitch_fit import servo_column
 from windfdi.detectors.filters import discretise
 from windfdi.detectors.likelihood import Likelihood
 from windfdi.scoring.limit import information_limit
@@ -201,7 +201,7 @@ def test_bad_options(options):
 def test_the_series_for_a_servo_is_the_matrix_exponential(w, zeta):
     a, b = discretise(*Turbine(omega_n=w, zeta=zeta).pitch_model())
     expected = a[0, 1], b[0, 0], a[1, 1], b[1, 0]
-    assert _discretise.py_func(math.log(w), math.log(zeta)) == pytest.approx(expected, rel=1e-4)
+    assert servo_column.py_func(math.log(w), math.log(zeta)) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("wind", [5, 12, 24])

@@ -214,7 +214,8 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
     """A firm reference can convict a sensor. Otherwise this bank only holds a sensor out until it is right again."""
     own, other = s.sum / STRIDE, twin.sum / STRIDE
     information, slack = STRIDE / (s.variance + p.jitter), p.slack
-    if slack < 0 and not (bank.up or s.out):
+    held = bank.up | s.out
+    if slack < 0 and not held:
         if bank.evidence:
             clear(bank)
         return
@@ -222,7 +223,7 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
         return
     # The twin is the better witness if it is in use. If both are out, they get back in by agreeing again.
     std = math.sqrt(s.variance)
-    if s.out and ((not twin.out and not 0 <= slack < std) or (slack < 0 and not twin.dead and own * other > 0)):
+    if held and ((not twin.out and not 0 <= slack < std) or (slack < 0 and not twin.dead and own * other > 0)):
         own, information, slack = own - other, STRIDE / (s.variance + twin.variance), 0.0
     elif slack < 0:
         slack = std
@@ -246,6 +247,8 @@ def _judge_gains(p: Any, sensors: Any, banks: Any) -> None:
         if not (s.out or s.run >= STRIDE):
             s.level += (min(squares / (STRIDE - 1) / (s.variance + p.jitter), 4.0) - s.level) / min(p.strides, 1000)
         if not bank.count or s.dead or not (bank.up or (sound and s.level > 0.85 and not twin.out)):
+            if bank.evidence and not bank.up:
+                clear(bank)
             continue
         # Take off as much of the twin's scatter as the model's error explains. The variance of what is left depends
         # on whether that error is still there.

@@ -1,15 +1,27 @@
 """The command line: one file a command. Each loads its libraries only when it runs."""
 
-import importlib
 import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from windfdi._version import __version__
-from windfdi.cli import build, listing, report, run
+from windfdi.cli import (
+    build,
+    campaign,
+    detect,
+    export_controller,
+    export_detector,
+    export_results,
+    export_ssp,
+    fmu_check,
+    fmu_test,
+    listing,
+    report,
+    run,
+    train,
+)
 from windfdi.errors import WindFDIError
 
 
@@ -33,28 +45,24 @@ class _Group(TyperGroup):
 
 app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("run")(run.run)
+app.command("campaign")(campaign.campaign)
+app.command("detect")(detect.detect)
 app.command("build")(build.build)
+app.command("train")(train.train)
 app.command("list")(listing.listing)
 app.command("report")(report.report)
 
-_groups = {"": app}
-for _name, _help in {"fmu": "Check and test an FMU.", "export": "Hand things over to other tools."}.items():
-    _groups[_name] = typer.Typer(no_args_is_help=True, help=_help)
-    app.add_typer(_groups[_name], name=_name)
-for _module in (
-    "train",
-    "campaign",
-    "detect",
-    "fmu_check",
-    "fmu_test",
-    "export_results",
-    "export_ssp",
-    "export_detector",
-    "export_controller",
-):
-    if Path(__file__).with_name(f"{_module}.py").is_file():
-        _group, _, _command = _module.rpartition("_")
-        _groups[_group].command(_command)(getattr(importlib.import_module(f"windfdi.cli.{_module}"), _module))
+_fmu = typer.Typer(no_args_is_help=True, help="Check or test an FMU.")
+_fmu.command("check")(fmu_check.fmu_check)
+_fmu.command("test")(fmu_test.fmu_test)
+app.add_typer(_fmu, name="fmu")
+
+_export = typer.Typer(no_args_is_help=True, help="Hand detectors, the controller, the plant or results to other tools.")
+_export.command("detector")(export_detector.export_detector)
+_export.command("controller")(export_controller.export_controller)
+_export.command("ssp")(export_ssp.export_ssp)
+_export.command("results")(export_results.export_results)
+app.add_typer(_export, name="export")
 
 
 def _show_version(wanted: bool) -> None:

@@ -23,7 +23,7 @@ def test_scripts_and_the_fixture(tmp_path):
     (tmp_path / "test_other.toml").write_text("not a script")
     (tmp_path / "test_guide.py").write_text(re.search(r"```python\n(.*?)```", GUIDE, re.S)[1], "utf-8")
     (tmp_path / "test_unmarked.py").write_text("def test_unmarked(fmu): pass")
-    options = "-p windfdi.testing.plugin --fmu-compiler embedded --junitxml j.xml --continue-on-collection-errors"
+    options = "--fmu-compiler embedded --junitxml j.xml --continue-on-collection-errors"
     environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     done = subprocess.run(
         [sys.executable, "-m", "pytest", *options.split()], cwd=tmp_path, env=environment, capture_output=True

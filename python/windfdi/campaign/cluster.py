@@ -22,7 +22,7 @@ from windfdi.fmi.port_map import PortMap
 try:
     import distributed
 except ImportError:
-    raise InputError('--scheduler needs Dask. Install it with: pip install "windfdi[dask]"') from None
+    raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
 
 CONNECT, FIRST_WORKER = 10, 600
 """Seconds to wait for the scheduler, and for a worker to join it."""

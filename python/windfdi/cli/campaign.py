@@ -14,13 +14,13 @@ def campaign(
     ] = None,
     runs: Annotated[int, typer.Option(help="Noise seeds for each scenario and each combination of the sweeps.")] = 100,
     detector: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: udc.")
+        list[str] | None, typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: likelihood.")
     ] = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="Such as fault.8.value=10:100:4, parameters.rotor.rho=90%,110% or detector.udc.cutoff=4,8. "
+            help="Such as fault.8.value=10:90:5, parameters.rotor.rho=90%,110% or detector.udc.cutoff=4,8. "
             "Repeat it for a grid.",
         ),
     ] = None,

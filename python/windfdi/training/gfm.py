@@ -1,0 +1,52 @@
+"""Training `gfm`: the distribution of each residual on a healthy turbine, and the tests' limits."""
+
+from pathlib import Path
+from statistics import NormalDist
+
+import numpy as np
+
+from windfdi.detectors.gfm import BINS, BLOCK, WINDOWS, DistributionTests, Residuals, design
+from windfdi.detectors.trained import save_model
+from windfdi.scenario import Scenario
+from windfdi.signals import Floats
+from windfdi.training.design_runs import design_runs
+
+RUNS = 6
+_PRIOR = 0.02
+"""The weight of the normal distribution in each histogram, which gives a probability to bins that stayed empty."""
+
+
+def histograms(residual: Floats) -> Floats:
+    """Counts (windows, bins) of one residual's values, as each window sees them."""
+    values = residual[np.isfinite(residual)]
+    means = values[: len(values) // BLOCK * BLOCK].reshape(-1, BLOCK).sum(axis=1) / np.sqrt(BLOCK)
+    samples, blocks = (
+        np.bincount(np.clip(x + BINS / 2, 0, BINS - 1).astype(int), minlength=BINS) for x in (values, means)
+    )
+    return np.array([samples, samples, blocks], dtype=float)
+
+
+def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
+    """Learn from test set 1 without its faults. Each window's limit is the largest statistic in those runs."""
+    size = len(design().generators)
+    counts, records = np.zeros((size, len(WINDOWS), BINS, 2)), []
+    for i, run in enumerate(design_runs(scenario, seed, RUNS, faults=False)):
+        residuals = np.zeros((len(run.y), size))
+        Residuals(run.turbine).fill(run.y, run.u, residuals)
+        counts[..., int(i == RUNS)] += [histograms(column) for column in residuals.T]
+        records.append(residuals.astype(np.float32))
+
+    normal = np.diff([0, *(NormalDist().cdf(edge - BINS / 2) for edge in range(1, BINS)), 1])
+    healthy = (1 - _PRIOR) * counts / np.maximum(counts.sum(axis=2, keepdims=True), 1) + _PRIOR * normal[:, None]
+    healthy = np.array([float(f"{p:.3g}") for p in healthy.flat]).reshape(healthy.shape)
+
+    limits = np.zeros(len(WINDOWS))
+    for record in records:
+        tests = DistributionTests(healthy, np.full(len(WINDOWS), np.inf))
+        tests.fill(run.y, np.zeros((len(record), len(design().flags)), dtype=bool), record.astype(float))
+        limits = np.maximum(limits, tests.peaks.max(axis=0))
+
+    path = out / "gfm.json"
+    names = [str(generator) for generator in design().generators]
+    save_model(path, "gfm", run.turbine, {"healthy": healthy, "limits": np.ceil(limits)}, seed=seed, residuals=names)
+    return [path]

@@ -44,8 +44,8 @@ def accumulate(state: Floats, row: int, increment: float) -> float:
     high sum also leaks, since a quiet turbine gives no evidence against a change either.
     """
     total = min(state[row, 0] + increment - _LEAK * max(state[row, 0] - 4, 0.0), EVIDENCE_LIMIT)
-    total = max(total, 0.0) if total > state[row, 1] - _OVER else 0.0
-    state[row, 0], state[row, 1] = total, max(state[row, 1], total) if total else 0.0
+    total = max(total, 0.0) * (total > state[row, 1] - _OVER)  # products, since noise would defeat a branch
+    state[row, 0], state[row, 1] = total, max(state[row, 1], total) * (total > 0)
     return float(total)
 
 

@@ -1,0 +1,168 @@
+"""The five schemes of the benchmark paper's Tables VIII to X, beside a campaign on the seven test sets.
+
+python benchmarks/papers/benchmark_tables.py CAMPAIGN_DIR/runs.parquet
+"""
+
+import argparse
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow.parquet as pq
+from row import Row
+
+Spread = tuple[float, float, float]
+"""Mean, least and greatest."""
+
+NONE: Spread = (0, 0, 0)
+TEST_SETS = [f"benchmark-{i}" for i in range(1, 8)]
+
+
+class Figures(NamedTuple):
+    """One scheme on one fault: seconds, false detections in a run, and the percentage missed in a test set."""
+
+    delay: Spread | None
+    false: Spread | None = NONE
+    missed: Spread = NONE
+
+    def __str__(self) -> str:
+        parts = [f"{spread(self.delay, '.2f')} s" if self.delay else "never"]
+        if self.false and any(self.false):
+            parts.append(f"false {spread(self.false, '.3g')}")
+        if self.delay and any(self.missed):
+            parts.append(f"missed {spread(self.missed, '.3g')}%")
+        return "; ".join(parts)
+
+
+_NEVER = Figures(None, None, (100, 100, 100))
+_FEW, _HALF, _MOST = (3, 0, 20), (56, 0, 100), (97, 0, 100)
+
+PAPER = {
+    "gksv": {
+        "1": Figures((0.02, 0.02, 0.02)),
+        "2": Figures((47.24, 3.23, 95.09), NONE, _HALF),
+        "3": Figures((0.02, 0.02, 0.02)),
+        "4": Figures((0.11, 0.09, 0.18)),
+        "5": Figures((25.90, 1.24, 87.49), NONE, _FEW),
+        "6": _NEVER,
+        "7": _NEVER,
+        "8": Figures((0.01, 0.01, 0.01), NONE, _MOST),
+    },
+    "eb": {
+        "1": Figures((0.02, 0.01, 0.02), NONE, _FEW),
+        "2": Figures((44.65, 0.63, 95.82), (22, 16, 28), _HALF),
+        "3": Figures((0.54, 0.51, 0.76), (4, 1, 11), _FEW),
+        "4": Figures((0.33, 0.27, 0.44)),
+        "5": Figures((0.01, 0.01, 0.01), (117, 95, 142)),
+        "6": Figures((11.31, 0.06, 55.27), (2, 0, 20)),
+        "7": Figures((26.07, 3.33, 52.66), (1.8, 1, 5)),
+        "8": Figures((0.01, 0.01, 0.01), NONE, _MOST),
+    },
+    "udc": {
+        "1": Figures((0.03, 0.02, 0.03)),
+        "2": Figures((69.12, 7.60, 95.72), NONE, (67, 0, 100)),
+        "3": Figures((0.04, 0.03, 0.10), NONE, _FEW),
+        "4": Figures((0.02, 0.02, 0.02), (1, 1, 8)),
+        "5": Figures((2.96, 0.38, 21.08), (0.75, 0, 3)),
+        "6": Figures((11.81, 0.53, 55.72), (22, 15, 25)),
+        "7": Figures((12.93, 2.86, 51.08), (2, 1, 4)),
+        "8": Figures((0.02, 0.02, 0.02), NONE, _MOST),
+    },
+    "cok": {
+        "1": Figures((10.32, 10.23, 10.33), (0.89, 0, 1)),
+        "2": Figures((19.24, 3.43, 49.93), (0.97, 0, 5)),
+        "3": Figures((10.35, 1.54, 10.61), (1.42, 1, 4)),
+        "4": Figures((0.18, 0.03, 0.46), (2.31, 0, 5)),
+        "5": Figures((31.32, 1.54, 91.13), (0.26, 0, 2), (14, 0, 40)),
+        "6": Figures((23.80, 0.33, 64.95), (0.03, 0, 3)),
+        "7": Figures((34.00, 17.22, 52.93)),
+        "8": Figures((0.01, 0.01, 0.01), NONE, _MOST),
+    },
+    "gfm": {
+        "1": Figures((0.04, 0.03, 0.04)),
+        "2": Figures((13.70, 0.38, 25.32), (3.08, 1, 18)),
+        "3": Figures((0.05, 0.03, 0.06), (1.61, 1, 5)),
+        "4": Figures((0.10, 0.03, 0.34), (3.36, 1, 18)),
+        "5": Figures((9.49, 0.56, 17.18), (2.42, 1, 18)),
+        "6": Figures((15.52, 0.02, 61.13), (3.67, 1, 37)),
+        "7": Figures((31.70, 0.61, 180.70), (1.25, 1, 5)),
+        "8": Figures((7.92, 7.92, 7.92), NONE, _MOST),
+    },
+}
+
+_WHY = {
+    "beta2_m2": "Ours also tests the variance, which a gain changes even at zero pitch",
+    "beta3_m1": "Ours sees the reading repeat, even where the blade is near the stuck value",
+    "omega_r_m1": "Ours sees the reading repeat",
+    "omega_r_m2": "The paper has one figure for both sensors. The rotor's error is below its noise, so it is averaged",
+    "omega_g_m1": "The generator's error is far above its noise",
+    "pitch2": "The wind is not the paper's, and at partial load only sensor noise moves the blade",
+    "pitch3": "The fault ramps in, and our wind has the turbine at or near full load in every test set",
+    "converter": "Ours compares the torque with the converter's model, which holds at any load",
+}
+_NEAR = "It is slower where the stuck value is near the true one"
+_OWN_WHY = {
+    ("gksv", "pitch2"): "The original found no pitch actuator fault; ours has a machine for them",
+    ("cok", "beta1_m1"): "Our likelihood test also looks at single samples",
+    ("gfm", "beta3_m1"): _NEAR,
+    ("gfm", "omega_r_m1"): _NEAR,
+    ("udc", "beta2_m2"): "A gain opens a gap only while the blade is pitched, and that depends on the wind",
+    ("udc", "beta3_m1"): _NEAR,
+    ("udc", "omega_r_m1"): "Ours averages the rotor speed before it counts",
+}
+
+
+def spread(values: Spread, form: str) -> str:
+    """The mean, and the range unless that is a single value."""
+    mean, least, greatest = (format(value, form) for value in values)
+    return mean if least == greatest else f"{mean} ({least}–{greatest})"
+
+
+def _summarise(values: Sequence[float]) -> Spread:
+    return statistics.fmean(values), min(values), max(values)
+
+
+def measure(runs: Sequence[dict[str, Any]]) -> Figures:
+    """The paper's figures, from the rows of one detector and target."""
+    delays = [run["detect_s"] for run in runs if run["detect_s"] is not None]
+    missed = defaultdict(list)
+    for run in runs:
+        missed[run["scenario"]].append(100 * (run["detect_s"] is None))
+    return Figures(
+        _summarise(delays) if delays else None,
+        _summarise([run["fault_false_alarms"] for run in runs]),
+        _summarise([statistics.fmean(shares) for shares in missed.values()]),
+    )
+
+
+def rows(runs: Path) -> dict[str, list[Row]]:
+    """By detector, for those of the five that the campaign ran. Failed runs and other scenarios are left out."""
+    found: dict[str, dict[tuple[str, str], list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
+    for run in pq.read_table(runs, filters=[("status", "=", "complete"), ("scenario", "in", TEST_SETS)]).to_pylist():
+        if run["fault"] in PAPER.get(run["detector"], ()):
+            found[run["detector"]][run["fault"], run["target"]].append(run)
+
+    tables = {}
+    for name in filter(found.__contains__, PAPER):
+        table = []
+        for (fault, target), own in found[name].items():
+            why = _OWN_WHY.get((name, target), _WHY.get(target, ""))
+            legend = "" if table else ": delay, false detections in a run, missed in a test set; mean (range)"
+            table.append(Row(f"Fault {fault} (`{target}`){legend}", str(PAPER[name][fault]), str(measure(own)), why))
+        paper = sum(figures.false[0] for figures in PAPER[name].values() if figures.false)
+        ours = statistics.fmean(run["false_alarms"] for run in own)
+        why = "Ours is designed for the required rate, which allows 4.4"
+        tables[name] = [
+            *table,
+            Row(f"All false detections, mean of {len(own)} runs", f"{paper:.3g}", f"{ours:.2f}", why),
+        ]
+    return tables
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", type=Path)
+    for detector, lines in rows(parser.parse_args().runs).items():
+        print(f"\n{detector}", *(" | ".join(line) for line in lines), sep="\n")

@@ -146,7 +146,7 @@ def rows(runs: Path) -> dict[str, list[Row]]:
 
     tables = {}
     for name in filter(found.__contains__, PAPER):
-        table = []
+        table: list[Row] = []
         for (fault, target), own in found[name].items():
             why = _OWN_WHY.get((name, target), _WHY.get(target, ""))
             legend = "" if table else ": delay, false detections in a run, missed in a test set; mean (range)"

@@ -79,6 +79,12 @@ def test_the_other_channels_may_read_nan(healthy, channel, rows):
         assert not flags.any(), name
 
 
+def test_an_efficiency_off_the_data_sheet_is_no_fault():
+    case = scenario(fault("omega_g_m2", "offset", 2, 20, 25), duration=35, parameters={"converter.eta_g": 0.975})
+    for name, score in scores(case):
+        assert (score.fault("1").isolate_s < 0.05, score.false_alarms) == (True, 0), name
+
+
 def test_both_engines_agree():
     case = scenario(fault("beta1_m1", "stuck", 5), fault("omega_r_m2", "gain", 1.5), duration=8)
     compiled, stepped = (run(case, detectors=SCHEMES, engine=engine) for engine in ("compiled", "stepped"))
@@ -87,9 +93,9 @@ def test_both_engines_agree():
         assert np.array_equal(compiled[column], stepped[column]), column
 
 
-def test_the_designed_schemes_run_on_another_turbine():
+def test_the_other_turbine():
     case = scenario(fault("beta1_m1", "offset", 3, 30, 40), duration=60, wind=18, turbine="nrel5mw")
-    for name, score in run(case, detectors=["eb", "cok"]).score.detectors.items():
+    for name, score in scores(case):
         assert (score.fault("1").isolate_s < 0.05, score.false_alarms) == (True, 0), name
 
 
@@ -102,7 +108,7 @@ def test_a_model_for_another_turbine_is_refused(name):
 @pytest.mark.parametrize(("name", "key"), [("gksv", "actuator.weights"), ("gfm", "healthy"), ("gfm", "limits")])
 @pytest.mark.parametrize("value", [None, [1.0], 1.0, []])
 def test_a_damaged_model_is_refused(tmp_path, name, key, value):
-    stored = json.loads((SHIPPED_MODELS / f"{name}.json").read_text("utf-8"))
+    stored = json.loads((SHIPPED_MODELS / f"{name}-benchmark.json").read_text("utf-8"))
     stored["arrays"] = {k: v for k, v in (stored["arrays"] | {key: value}).items() if v is not None}
     (tmp_path / "model.json").write_text(json.dumps(stored), "utf-8")
     with pytest.raises(InputError, match="is damaged"):

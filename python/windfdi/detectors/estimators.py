@@ -43,8 +43,11 @@ _BANK = np.dtype(
         ("servos", float, (len(_SERVOS), 2, 2)),  # from the rate and the servo's error to the move and the next rate
         ("drivetrain", float, (4, 8)),  # [A B K], and the steady state per unit of generator speed and torque
         ("pole", float),
-        ("efficiency", float),
         # What is remembered.
+        ("efficiency", float),
+        ("efficiency_samples", int),
+        ("last", float, 4),  # the last sample's generator speeds, torque and power, NaN or not
+        ("speed_gap", float),  # the generator speed sensors', smoothed
         ("age", int),
         ("reading", float, 13),  # the last value that was not NaN
         ("command", float, 4),
@@ -117,6 +120,7 @@ def predict(b: Any, y: Floats, u: Floats) -> None:
                 b.signature[blade, model - 1] = (1 - PITCH_GAIN) * b.signature[blade, model - 1] + move - b.move[blade]
     b.torque = b.pole * b.torque + (1 - b.pole) * b.command[TAU_G_REF]
     b.age += 1
+    _track_efficiency(b)
 
     for j in range(10):
         if y[j] == b.reading[j]:
@@ -126,9 +130,26 @@ def predict(b: Any, y: Floats, u: Floats) -> None:
     for j in range(13):
         if math.isfinite(y[j]):
             b.reading[j] = y[j]
+    for j in range(4):
+        b.last[j] = y[OMEGA_G_M + j]
     for pair in range(5):
         b.gap[pair] = _or_zero((y[2 * pair] - y[2 * pair + 1]) * b.gap_weight[pair])
     b.converter = _or_zero((y[TAU_G_M] - b.torque) * b.weight[TAU_G_M]) if b.age > SETTLING else 0.0
+
+
+@kernel
+def _track_efficiency(b: Any) -> None:
+    """A real generator's efficiency changes with its load. Follow it over 5 s, while the speed can be trusted."""
+    b.speed_gap += (b.gap[GENERATOR] - b.speed_gap) / 50
+    first, second, torque = b.last[0], b.last[1], b.last[2]
+    if b.suspect[GENERATOR] >= 0:
+        first = second = second if b.suspect[GENERATOR] == OMEGA_G_M else first
+    elif abs(b.gap[GENERATOR]) > 4 or abs(b.speed_gap) > 0.3:
+        return
+    ratio = 2 * b.last[3] / (torque * (first + second))
+    if torque > 20 * b.std[TAU_G_M] and 0.5 < ratio < 1.5:
+        b.efficiency_samples = min(b.efficiency_samples + 1, 490)
+        b.efficiency += (ratio - b.efficiency) / (10 + b.efficiency_samples)
 
 
 @kernel
@@ -191,7 +212,7 @@ def observe_power(b: Any, y: Floats) -> None:
     torque = b.efficiency * y[TAU_G_M]
     for j in range(OMEGA_G_M, OMEGA_G_M + 2):
         variance = (torque * b.std[j]) ** 2 + (b.efficiency * y[j] * b.std[TAU_G_M]) ** 2 + b.std[P_G_M] ** 2
-        b.error[j] = _or_zero((torque * y[j] - y[P_G_M]) / math.sqrt(variance))
+        b.error[j] = _or_zero((torque * y[j] - y[P_G_M]) / math.sqrt(variance)) if b.age > SETTLING else 0.0
 
 
 @kernel

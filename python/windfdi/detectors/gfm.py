@@ -28,7 +28,7 @@ from windfdi.detectors.trained import SHIPPED_MODELS, load_model
 from windfdi.errors import InputError
 from windfdi.jit import kernel
 from windfdi.signals import COMPONENTS, GROUPS, MEASUREMENTS, SENSORS, Bools, Floats
-from windfdi.turbine import Turbine
+from windfdi.turbine import TURBINES, Turbine
 
 BINS = 13
 """A histogram counts values rounded to whole standard deviations, from −6 to 6."""
@@ -157,7 +157,9 @@ class GeneratedResiduals(BlockDetector):
     name = "gfm"
 
     def __init__(self, turbine: Turbine | None = None, *, model: str | Path | None = None) -> None:
-        turbine, path = turbine or Turbine(), SHIPPED_MODELS / "gfm.json" if model is None else model
+        turbine = turbine or Turbine()
+        shipped = SHIPPED_MODELS / f"gfm-{turbine.name if turbine.name in TURBINES else 'benchmark'}.json"
+        path = shipped if model is None else model
         arrays = load_model(path, "gfm", turbine, same_noise=False)
         shapes = {"healthy": (len(design().generators), len(WINDOWS), BINS, 2), "limits": (len(WINDOWS),)}
         for key, shape in shapes.items():
@@ -205,7 +207,7 @@ def _generate(
                 value = estimate_rotor_speed(b, filters[row], speed, results[j, 0])
                 variance = results[i, 1] * b.drivetrain[0, 6] ** 2 / 2  # the filter passes the slow part, geared down
             elif operation == _PRODUCT:
-                value = b.efficiency * results[i, 0] * results[j, 0]
+                value = b.efficiency * results[i, 0] * results[j, 0] if b.age > SETTLING else math.nan
                 variance = b.efficiency**2 * (results[j, 0] ** 2 * results[i, 1] + results[i, 0] ** 2 * results[j, 1])
             else:
                 inverse = 1 / (b.efficiency * results[j, 0])

@@ -30,7 +30,7 @@ from windfdi.detectors.trained import SHIPPED_MODELS, load_model
 from windfdi.errors import InputError
 from windfdi.jit import kernel
 from windfdi.signals import ACTUATORS, SENSORS, Bools, Floats
-from windfdi.turbine import Turbine
+from windfdi.turbine import TURBINES, Turbine
 
 FLAGS = (*SENSORS, *ACTUATORS, "converter")
 _ACTUATOR, _CONVERTER = 10, 13
@@ -103,7 +103,8 @@ class GaussianSvm(BlockDetector):
 
     def __init__(self, turbine: Turbine | None = None, *, model: str | Path | None = None) -> None:
         turbine = turbine or Turbine()
-        self._tables = _load_shipped(SHIPPED_MODELS / "gksv.json", turbine) if model is None else _load(model, turbine)
+        shipped = SHIPPED_MODELS / f"gksv-{turbine.name if turbine.name in TURBINES else 'benchmark'}.json"
+        self._tables = _load_shipped(shipped, turbine) if model is None else _load(model, turbine)
         self._states = _states(turbine)
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:

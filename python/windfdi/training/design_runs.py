@@ -1,7 +1,7 @@
 """Recorded runs of test set 1, which the benchmark's schemes are designed on."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from windfdi.detectors import BlockDetector
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.signals import Bools, Floats
 from windfdi.simulation import run
-from windfdi.turbine import Turbine
+from windfdi.turbine import TURBINES, Turbine
 
 
 class DesignRun(NamedTuple):
@@ -34,24 +34,33 @@ class _Recorder(BlockDetector):
         self.u.append(u.copy())
 
 
-def design_runs(scenario: Scenario | None, seed: int, count: int, *, faults: bool) -> Iterator[DesignRun]:
+def setups(detector: str, scenario: Scenario | None) -> dict[str, list[dict[str, Any]]]:
+    """By model file, the changes to test set 1 that its runs take in turn.
+
+    A scenario gives the turbine, the plant and the sensors. Without one, each shipped turbine gets a model, from both
+    readings of the benchmark's noise.
+    """
+    if scenario is not None:
+        kept = ("turbine", "plant", "ports", "initial", "parameters")
+        changes = {key: value for key, value in scenario.to_dict().items() if key in kept}
+        return {f"{detector}.json": [changes | {"sensors": {"noise": dict(data_sheet(scenario).noise)}}]}
+    return {
+        f"{detector}-{name}.json": [{"turbine": name, "sensors": {"noise": noise}} for noise in ("variance", "std")]
+        for name in TURBINES
+    }
+
+
+def design_runs(setup: list[dict[str, Any]], seed: int, count: int, *, faults: bool) -> Iterator[DesignRun]:
     """`count` runs with noise, and then one without. Each has its own wind seed from 101 and noise seed from 1000.
 
-    A scenario gives the turbine, the plant and the sensors. Without one, the runs alternate between the two readings
-    of the benchmark's noise. The drivetrain's fault is left out, since no scheme is designed for it.
+    The drivetrain's fault is left out, since no scheme is designed for it.
     """
     base = load_scenario("benchmark-1")
     base = base.replace(faults=[f for f in base.to_dict()["fault"] if faults and f["target"] != "drivetrain"])
-    sensors: list[dict[str, object]] = [{"noise": "variance"}, {"noise": "std"}]
-    if scenario is not None:
-        given = scenario.to_dict()
-        keys = ("turbine", "plant", "ports", "initial", "parameters")
-        base = base.replace(**{key: given[key] for key in keys if key in given})
-        sensors = [{"noise": dict(data_sheet(scenario).noise)}]
     for i in range(count + 1):
         number = seed * (count + 1) + i
-        noise = sensors[i % len(sensors)] if i < count else {"noise": "none"}
-        case, recorder = base.replace(wind={"seed": 101 + number}, sensors=noise), _Recorder()
+        changes = setup[i % len(setup)] | ({"sensors": {"noise": "none"}} if i == count else {})
+        case, recorder = base.replace(wind={"seed": 101 + number}, **changes), _Recorder()
         run(case, detectors=recorder, seed=1000 + number, signals=False)
         y, u = np.concatenate(recorder.y), np.concatenate(recorder.u)
         y.flags.writeable = u.flags.writeable = False  # as in the loop, or Numba would compile twice

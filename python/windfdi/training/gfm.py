@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from windfdi.detectors.gfm import BINS, BLOCK, WINDOWS, DistributionTests, Resid
 from windfdi.detectors.trained import save_model
 from windfdi.scenario import Scenario
 from windfdi.signals import Floats
-from windfdi.training.design_runs import design_runs
+from windfdi.training.design_runs import design_runs, setups
 
 RUNS = 6
 _PRIOR = 0.02
@@ -28,9 +29,13 @@ def histograms(residual: Floats) -> Floats:
 
 def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
     """Learn from test set 1 without its faults. Each window's limit is the largest statistic in those runs."""
+    return [_train(out / name, setup, seed) for name, setup in setups("gfm", scenario).items()]
+
+
+def _train(path: Path, setup: list[dict[str, Any]], seed: int) -> Path:
     size = len(design().generators)
     counts, records = np.zeros((size, len(WINDOWS), BINS, 2)), []
-    for i, run in enumerate(design_runs(scenario, seed, RUNS, faults=False)):
+    for i, run in enumerate(design_runs(setup, seed, RUNS, faults=False)):
         residuals = np.zeros((len(run.y), size))
         Residuals(run.turbine).fill(run.y, run.u, residuals)
         counts[..., int(i == RUNS)] += [histograms(column) for column in residuals.T]
@@ -46,7 +51,6 @@ def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
         tests.fill(run.y, np.zeros((len(record), len(design().flags)), dtype=bool), record.astype(float))
         limits = np.maximum(limits, tests.peaks.max(axis=0))
 
-    path = out / "gfm.json"
     names = [str(generator) for generator in design().generators]
     save_model(path, "gfm", run.turbine, {"healthy": healthy, "limits": np.ceil(limits)}, seed=seed, residuals=names)
-    return [path]
+    return path

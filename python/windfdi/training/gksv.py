@@ -13,7 +13,7 @@ from windfdi.detectors.trained import save_model
 from windfdi.errors import InputError
 from windfdi.scenario import Scenario
 from windfdi.signals import RATE, Bools
-from windfdi.training.design_runs import DesignRun, design_runs
+from windfdi.training.design_runs import DesignRun, design_runs, setups
 
 RUNS = 10
 WIDTH = 4.0
@@ -61,13 +61,16 @@ def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
         from sklearn.svm import SVC
     except ImportError:
         raise InputError('training gksv needs scikit-learn. Install it with: pip install "windfdi[train]"') from None
+    svm = SVC(C=_PENALTY, gamma=1 / (2 * WIDTH**2))
+    return [_train(out / name, setup, seed, svm) for name, setup in setups("gksv", scenario).items()]
 
+
+def _train(path: Path, setup: list[dict[str, Any]], seed: int, svm: Any) -> Path:
     seen = {machine: np.zeros((2, math.prod(map(len, grid))), dtype=bool) for machine, grid in GRIDS.items()}
-    for run in design_runs(scenario, seed, RUNS, faults=True):
+    for run in design_runs(setup, seed, RUNS, faults=True):
         _examples(run, seen)
     arrays: dict[str, ArrayLike] = {}
     for machine in GRIDS:
-        arrays |= _fit(SVC(C=_PENALTY, gamma=1 / (2 * WIDTH**2)), machine, seen[machine])
-    path = out / "gksv.json"
+        arrays |= _fit(svm, machine, seen[machine])
     save_model(path, "gksv", run.turbine, arrays, seed=seed)
-    return [path]
+    return path

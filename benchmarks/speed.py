@@ -41,7 +41,10 @@ def speed(folder: Path, rounds: int) -> None:
     """Each round times every case once, so that a busy machine slows both sides of a ratio alike."""
 
     def loop(
-        detectors: Sequence[str] = ("udc",), scenario: str = "benchmark-1", engine: str = "compiled", out: Path | None = None
+        detectors: Sequence[str] = ("udc",),
+        scenario: str = "benchmark-1",
+        engine: str = "compiled",
+        out: Path | None = None,
     ) -> int:
         result = windfdi.run(
             scenario, detectors=detectors, compiler="embedded", engine=engine, out=out, signals=bool(out), report=False

@@ -38,7 +38,11 @@ detectors on the same runs: [the leaderboard](leaderboard.md).
 def section(name: str, source: str, rows: list[Row]) -> str:
     """One method's part of the table."""
     lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
-    head = [f"\n## [`{name}`]({name}.md): {source}\n", "| Figure | Paper | Ours | Why they differ |", "|---|---|---|---|"]
+    head = [
+        f"\n## [`{name}`]({name}.md): {source}\n",
+        "| Figure | Paper | Ours | Why they differ |",
+        "|---|---|---|---|",
+    ]
     return "\n".join([*head, *lines, ""])
 
 

@@ -68,5 +68,10 @@ def rows() -> list[Row]:
     return [
         *table,
         Row("False alarms (FA) in 100,000 samples, on all flags", f"{total:.2f}", f"{len(alarms) / units:.2f}"),
-        Row("Length of a false alarm, s", "0.02 to 0.19", f"{length:.2f} (median)", "Our counters hold a flag for longer"),
+        Row(
+            "Length of a false alarm, s",
+            "0.02 to 0.19",
+            f"{length:.2f} (median)",
+            "Our counters hold a flag for longer",
+        ),
     ]

@@ -114,7 +114,7 @@ def test_sweeps_reach_their_place():
         ({"sweep": "duration=1:2"}, "FIRST:LAST:COUNT"),
         ({"sweep": "duration=400,400.0"}, "twice"),
         ({"sweep": "duration"}, "KEY=A,B,C"),
-        ({"sweep": "detector.udc.cutoff=4,5", "accommodate": True}, "drives the accommodation"),
+        ({"sweep": "detector.udc.cutoff=4,5", "detectors": "udc", "accommodate": True}, "drives the accommodation"),
         ({"scenarios": ["demo", "demo"]}, "two scenarios are called 'demo'"),
         ({"detectors": []}, "at least one detector"),
         ({"detectors": UpDownCounters()}, "a new detector for each run"),

@@ -69,7 +69,9 @@ def test_bad_input_is_one_line_and_status_2(words, message):
 
 
 def test_a_failed_simulation_is_status_1():
-    Path("stiff.toml").write_text('format = 1\nbase = "demo"\n[parameters]\ndrivetrain.K_dt = 1e12\nrk4_tolerance = 0\n')
+    Path("stiff.toml").write_text(
+        'format = 1\nbase = "demo"\n[parameters]\ndrivetrain.K_dt = 1e12\nrk4_tolerance = 0\n'
+    )
     done = windfdi("run", "stiff.toml", "--compiler", "embedded")
     assert done.exit_code == 1
     assert "diverged at t = " in done.stderr

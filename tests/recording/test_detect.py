@@ -249,7 +249,7 @@ def test_memory_does_not_grow_with_the_log(log, tmp_path, monkeypatch):
 def test_live_samples_give_the_flags_of_the_log(log, replay, rows):
     del log["omega_r_m2"]
     result = replay(log, rows)
-    live = LiveDetection(channels={"sensors": {"noise": "std"}})
+    live = LiveDetection("udc", channels={"sensors": {"noise": "std"}})
     raised = [live.step({name: log[name][k] for name in log}, log["time"][k])["udc"] for k in rows]
     recorded = flags(result)
     assert raised == [{name[9:] for name in recorded if recorded[name][k - rows[0]]} for k in rows]
@@ -276,7 +276,7 @@ def test_the_command(original, tmp_path):
     arguments = ["detect", str(original.folder / "signals.parquet"), "--healthy", "0", "29", "--out", str(tmp_path)]
     outcome = CliRunner().invoke(app, arguments)
     assert (outcome.exit_code, "Faults detected: 3 of 3" in outcome.output) == (0, True)
-    assert len(json.loads((tmp_path / "score.json").read_text("utf-8"))["detectors"]["udc"]["faults"]) == 3
+    assert len(json.loads((tmp_path / "score.json").read_text("utf-8"))["detectors"]["likelihood"]["faults"]) == 3
     assert "Measured" in (tmp_path / "report.html").read_text("utf-8")
     assert found(windfdi.load(tmp_path)) == (["1", "2", "3"], 0)
     pq.write_table(pa.table({name: original[name] for name in ("time", *CHANNELS)}), tmp_path / "log.parquet")

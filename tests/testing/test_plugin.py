@@ -1,6 +1,5 @@
 """The pytest plugin and the examples of docs/fmu-tests.md, in a session of their own."""
 
-import os
 import re
 import subprocess
 import sys
@@ -24,10 +23,7 @@ def test_scripts_and_the_fixture(tmp_path):
     (tmp_path / "test_guide.py").write_text(re.search(r"```python\n(.*?)```", GUIDE, re.S)[1], "utf-8")
     (tmp_path / "test_unmarked.py").write_text("def test_unmarked(fmu): pass")
     options = "--fmu-compiler embedded --junitxml j.xml --continue-on-collection-errors"
-    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", *options.split()], cwd=tmp_path, env=environment, capture_output=True
-    )
+    done = subprocess.run([sys.executable, "-m", "pytest", *options.split()], cwd=tmp_path, capture_output=True)
     cases = {case.get("name"): "".join(case.itertext()) for case in ET.parse(tmp_path / "j.xml").iter("testcase")}
     assert (done.returncode, len(cases)) == (1, 5)
     assert "duraton: unknown key" in cases["broken.fmutest.toml"]

@@ -14,7 +14,8 @@ def campaign(
     ] = None,
     runs: Annotated[int, typer.Option(help="Noise seeds for each scenario and each combination of the sweeps.")] = 100,
     detector: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: likelihood.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: likelihood."),
     ] = None,
     sweep: Annotated[
         list[str] | None,

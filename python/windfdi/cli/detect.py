@@ -15,7 +15,9 @@ def detect(
     recording: Annotated[Path, typer.Argument(help="A log in any table format, or the folder of a run.")],
     detector: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A shipped name, all, or file.py:Class. Repeat it for more. Default: likelihood."),
+        typer.Option(
+            metavar="NAME", help="A shipped name, all, or file.py:Class. Repeat it for more. Default: likelihood."
+        ),
     ] = None,
     channels: Annotated[
         Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")

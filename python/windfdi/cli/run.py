@@ -13,7 +13,9 @@ def run(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or a name from `windfdi list`.")] = "benchmark-1",
     detector: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A shipped name, all, or file.py:Class. Repeat it for more. Default: likelihood."),
+        typer.Option(
+            metavar="NAME", help="A shipped name, all, or file.py:Class. Repeat it for more. Default: likelihood."
+        ),
     ] = None,
     fmu: Annotated[Path | None, typer.Option(help="A plant FMU to use instead of the scenario's.")] = None,
     ports: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for the plant.")] = None,

@@ -24,6 +24,7 @@ class Shipped(NamedTuple):
 
 
 SHIPPED = {
+    "likelihood": Shipped("Likelihood", "Kalman filters with banks of likelihood tests; isolates and estimates"),
     "udc": Shipped("UpDownCounters", "Up-down counters on redundancy, parity and Kalman residuals"),
     "interval": Shipped("SetMembership", "Set-membership consistency with an effective-wind estimator"),
     "smo": Shipped("SlidingModeObserver", "A sliding-mode observer that reconstructs actuator faults"),
@@ -33,9 +34,7 @@ SHIPPED = {
     "eb": Shipped("EstimatorBank", "A detection estimator and a bank of isolation estimators"),
     "cok": Shipped("ObserverKalman", "A diagnostic observer and Kalman filters, with a likelihood-ratio test"),
     "gfm": Shipped("GeneratedResiduals", "Residuals generated from the model's structure, tested by distribution"),
-    "likelihood": Shipped("Likelihood", "Kalman filters with banks of likelihood tests; isolates and estimates"),
 }
-SHIPPED = {name: entry for name, entry in SHIPPED.items() if Path(__file__).with_name(f"{name}.py").is_file()}
 DEFAULT_DETECTOR = "likelihood"
 
 Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]

@@ -83,7 +83,7 @@ def lmi_gains(a: ArrayLike, d: ArrayLike, c: ArrayLike, u: float = 0.6, v: float
     try:
         import cvxpy as cp
     except ImportError:
-        raise InputError('the LMI synthesis needs CVXPY. Install it with: pip install cvxpy') from None
+        raise InputError("the LMI synthesis needs CVXPY. Install it with: pip install cvxpy") from None
     scaled_a, scaled_c = form.a * sizes / sizes[:, None], form.c * sizes
     pace = 1 / np.sqrt(u / sizes**2 + (scaled_c**2).sum(axis=0) / v + np.abs(np.diag(scaled_a)))
     w, x = cp.Variable((n, n), symmetric=True), cp.Variable((n, n), symmetric=True)

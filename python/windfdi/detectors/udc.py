@@ -129,7 +129,7 @@ _STATE = np.dtype(
         ("samples", int),
         ("suspect", int, 5),  # by pair: the sensor that was last blamed, or −1
         ("doubt", int, 5),  # by pair: samples until it is trusted again
-        ("blind", int, 3),  # by blade: samples until its models have settled after the start, or the loss of both sensors
+        ("blind", int, 3),  # by blade: samples until its models have settled, after a start or a double dropout
         ("reading", float, 10),  # the last value of each sensor that was not NaN
         ("error", float, 10),  # each reading minus its model's answer
         ("ideal", float, (6, 2)),

@@ -22,7 +22,9 @@ class DesignRun(NamedTuple):
     u: Floats
 
 
-class _Recorder(BlockDetector):
+class Recorder(BlockDetector):
+    """Keeps what a detector sees."""
+
     flags = ()
 
     def __init__(self) -> None:
@@ -60,7 +62,7 @@ def design_runs(setup: list[dict[str, Any]], seed: int, count: int, *, faults: b
     for i in range(count + 1):
         number = seed * (count + 1) + i
         changes = setup[i % len(setup)] | ({"sensors": {"noise": "none"}} if i == count else {})
-        case, recorder = base.replace(wind={"seed": 101 + number}, **changes), _Recorder()
+        case, recorder = base.replace(wind={"seed": 101 + number}, **changes), Recorder()
         run(case, detectors=recorder, seed=1000 + number, signals=False)
         y, u = np.concatenate(recorder.y), np.concatenate(recorder.u)
         y.flags.writeable = u.flags.writeable = False  # as in the loop, or Numba would compile twice

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windfdi.cosim.setup import data_sheet
-from windfdi.detectors.base import BlockDetector
 from windfdi.detectors.radial import LAGS, Network
 from windfdi.detectors.rbf import FEATURES, FLAGS, FRAME, ONSET, RESIDUALS, SPEED, Model, RbfNetworks, file_name
 from windfdi.detectors.trained import save_model
@@ -14,6 +13,7 @@ from windfdi.errors import InputError
 from windfdi.scenario import Scenario
 from windfdi.signals import OMEGA_G_M, OMEGA_R_M, RATE, SENSORS, TAU_G_REF, WIND_M, Bools, Floats
 from windfdi.simulation import run
+from windfdi.training.design_runs import Recorder
 from windfdi.training.networks import fit, fit_independent, k_means, p_nearest, random_amplitude, regressors, simulate
 from windfdi.turbine import TURBINES, Turbine
 
@@ -22,21 +22,6 @@ DURATION = 6000
 _NODES = {"narx": 40, "blade": 16, "speed": 160}
 _TRIALS = 3
 """Sets of centres that the model is trained from. The one that runs best by itself is kept."""
-
-
-class _Recorder(BlockDetector):
-    """Keeps what a detector sees."""
-
-    flags = ("any",)
-
-    def __init__(self) -> None:
-        self.y: list[Floats] = []
-        self.u: list[Floats] = []
-
-    def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-        self.y.append(y.copy())
-        self.u.append(u.copy())
-        flags[:] = False
 
 
 class _Data(NamedTuple):
@@ -106,7 +91,7 @@ def _record(base: Scenario, rng: np.random.Generator, faults: list[dict[str, Any
         "mean": [[100 * i, level] for i, level in enumerate(levels.tolist())],
         "seed": int(rng.integers(101, 2**31)),
     }
-    scenario, recorder = base.replace(wind=wind, faults=faults), _Recorder()
+    scenario, recorder = base.replace(wind=wind, faults=faults), Recorder()
     run(scenario, detectors=recorder, seed=int(rng.integers(1000, 2**31)), signals=False)
     samples = DURATION * RATE
     faulty = np.zeros((samples // FRAME, len(SENSORS)), dtype=bool)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windfdi.detectors.banks.compiled import seldom
+from windfdi.detectors.banks.compiled import inlined, seldom
 from windfdi.detectors.banks.converter import CONVERTER, OFFSET, SLOW, design_converter, judge_converter, step_converter
 from windfdi.detectors.banks.cusum import BANK, STRIDE
 from windfdi.detectors.banks.drivetrain import (
@@ -60,6 +60,11 @@ _FLAGS, _RESIDUALS = len(FLAGS), len(COMPONENTS) + len(ESTIMATES)
 # After a row of banks for each pair comes one for the converter, and one for the three servos and the drivetrain.
 _CONVERTER_BANKS, _OTHER_BANKS = 5, 6
 
+_CEILING = 2.0
+"""Where a component's residual is cut off, so that its plot shows the threshold."""
+_SHARES = {"gain": 0.66, "servo": 0.15, "rotor": 0.1, "other": 0.04, "sample": 0.05}
+"""Of the false-alarm rate, by kind of test. Most goes where evidence comes slowest, since it buys most time there."""
+
 
 class Design(NamedTuple):
     """What `design` works out offline, as arrays of records. A detector's own copy holds its state too."""
@@ -78,8 +83,8 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float, rate_l
     pairs, sensors, servos = np.zeros(5, PAIR), np.zeros((5, 2), SENSOR), np.zeros(3, SERVO)
     converter, drivetrain, banks = np.zeros(1, CONVERTER), np.zeros(1, DRIVETRAIN), np.zeros((7, BANKS), BANK)
 
-    # One sample exceeds a log-likelihood ratio h with a chance under exp(−h). These tests get 1% of the rate.
-    outlier = math.log(100 * (len(SENSORS) + len(_PAIRS) + 1) / false_alarm_rate)
+    # One sample exceeds a log-likelihood ratio h with a chance under exp(−h).
+    outlier = math.log((len(SENSORS) + len(_PAIRS) + 1) / (_SHARES["sample"] * false_alarm_rate))
     for pair, name in enumerate(_PAIRS):
         stds = [turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"]]
         design_pair(pairs[pair], sensors[pair], banks[pair], stds, outlier, rests_at_zero=pair < _ROTOR)
@@ -88,12 +93,13 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float, rate_l
     design_converter(converter[0], banks[_CONVERTER_BANKS], turbine, model_error, outlier)
     design_drivetrain(drivetrain[0], banks[_OTHER_BANKS, 3], turbine, model_error)
 
-    # A CUSUM with the threshold h runs for at least 5·exp(h) looks between false alarms, whatever the size that it
-    # tests for (Siegmund's approximation). The tests of each group share its part of the rate.
-    gains = np.zeros(banks.shape, dtype=bool)
-    gains[:_ROTOR, GAIN:] = True
-    for group, part in ((gains, 0.8), (~gains, 0.19)):
-        banks["threshold"][group] = math.log(banks["count"][group].sum() / (5 * STRIDE * part * false_alarm_rate))
+    # A CUSUM with the threshold h runs for at least 5·exp(h) looks between false alarms, whatever size it tests for
+    # (Siegmund's approximation). The tests of a bank see the same noise, and count as five at most.
+    kinds = np.full(banks.shape, "other")
+    kinds[:_ROTOR, GAIN:], kinds[_ROTOR, SHIFT:GAIN], kinds[_OTHER_BANKS, :3] = "gain", "rotor", "servo"
+    for kind in np.unique(kinds):
+        tests = np.minimum(banks["count"][kinds == kind], 5).sum()
+        banks["threshold"][kinds == kind] = math.log(tests / (5 * STRIDE * _SHARES[kind] * false_alarm_rate))
     banks["patience"] = banks["threshold"].max()
     banks["patience"][_OTHER_BANKS, :3] /= 2  # a servo at rest gives little evidence either way
     return Design(pairs, sensors, servos, converter, drivetrain, banks)
@@ -127,8 +133,7 @@ class Likelihood(BlockDetector):
             check_range(self.name, "rate_limit", rate_limit, 0.1, math.inf),
         )
         self._parts = Design(*(part.copy() for part in designed))
-        threshold = float(self._parts.banks["threshold"][0, 0])
-        self.thresholds = dict.fromkeys(COMPONENTS, threshold) | {f"estimate.{name}": None for name in ESTIMATES}
+        self.thresholds = dict.fromkeys(COMPONENTS, 1.0) | {f"estimate.{name}": None for name in ESTIMATES}
         self._raised, self._shown = np.zeros(_FLAGS, dtype=bool), np.zeros(_RESIDUALS)
         self._samples = 0
 
@@ -139,17 +144,22 @@ class Likelihood(BlockDetector):
         self._samples += len(y)
 
 
+@inlined
+def _evidence(bank: Any) -> float:
+    """A component's residual: the evidence over its threshold."""
+    return float(min(bank.evidence / bank.threshold, _CEILING))
+
+
 @seldom
 def _show_pair(pair: int, sensors: Any, banks: Any, raised: Bools, shown: Floats) -> None:
-    """Write the flags and residuals of a pair. Evidence is cut off at twice the threshold."""
+    """Write the flags and residuals of a pair."""
     gap = banks[GAP]
     raised[_AFTER + pair] = gap.up
     for j in range(2):
         s, shift, gain, column = sensors[j], banks[SHIFT + j], banks[GAIN + j], 2 * pair + j
-        scale = gap.threshold / gain.threshold  # so that one threshold can be drawn
         raised[column] = (s.dead | shift.up | gain.up) & s.fitted
-        evidence = np.inf if s.dead & s.fitted else max(shift.evidence, gain.evidence * scale, gap.evidence)
-        shown[column], shown[_AFTER + column] = min(evidence, 2 * gap.threshold), s.error * raised[column]
+        evidence = _CEILING if s.dead & s.fitted else max(_evidence(shift), _evidence(gain), _evidence(gap))
+        shown[column], shown[_AFTER + column] = evidence, s.error * raised[column]
 
 
 @kernel
@@ -170,7 +180,6 @@ def _run(
 ) -> None:
     c, d, rotor, generator = converter[0], drivetrain[0], pairs[_ROTOR], pairs[_GENERATOR]
     offset, slow, shaft = banks[_CONVERTER_BANKS, OFFSET], banks[_CONVERTER_BANKS, SLOW], banks[_OTHER_BANKS, 3]
-    ceiling = 2 * shaft.threshold
     for k in range(len(y)):
         look = (samples + k + 1) % STRIDE == 0
         step_converter(c, offset, u[k, TAU_G_REF], y[k, TAU_G_M])
@@ -193,7 +202,7 @@ def _run(
             judge_converter(c, offset, slow)
             learn_ratios(d, rotor, sensors[_ROTOR], generator, banks[_GENERATOR, GAP].size)
             judge_drivetrain(d, shaft, generator)
-            raised[_DRIVETRAIN], shown[_DRIVETRAIN], shown[-1] = shaft.up, min(shaft.evidence, ceiling), d.loss
+            raised[_DRIVETRAIN], shown[_DRIVETRAIN], shown[-1] = shaft.up, _evidence(shaft), d.loss
             for pair in range(len(pairs)):
                 p, own, own_banks = pairs[pair], sensors[pair], banks[pair]
                 judge_pair(p, own, own_banks)
@@ -201,7 +210,7 @@ def _run(
                 if pair < _ROTOR:
                     servo, bank, column = servos[pair], banks[_OTHER_BANKS, pair], _AFTER + _PITCH + 2 * pair
                     judge_servo(servo, bank, p, own, own_banks[GAP])
-                    raised[_PITCH + pair], shown[_PITCH + pair] = bank.up, min(bank.evidence, ceiling)
+                    raised[_PITCH + pair], shown[_PITCH + pair] = bank.up, _evidence(bank)
                     shown[column], shown[column + 1] = servo.omega_n, servo.zeta
                 p.changed = 0
 
@@ -210,5 +219,5 @@ def _run(
         for i in range(len(shown)):
             residuals[k, i] = shown[i]
         flags[k, _CONVERTER] = offset.up | slow.up
-        residuals[k, _CONVERTER] = min(max(offset.evidence, slow.evidence), ceiling)
+        residuals[k, _CONVERTER] = max(_evidence(offset), _evidence(slow))
         residuals[k, _RESIDUALS - 3], residuals[k, _RESIDUALS - 2] = c.offset, c.slowdown

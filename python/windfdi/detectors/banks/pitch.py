@@ -21,6 +21,10 @@ _REFERENCE_GAIN = 0.05 * DT
 """The gain of the pair's reference. It is slow so that a sensor that creeps away does not take it along."""
 _LIVELY = 40.0
 """The information on the servo's gain in a stride, above which it counts as lively. At rest there is about 3."""
+_FAST = 8 * DT
+"""Above this step, deg, the model's error counts in full as process noise; below it, the learned gain covers most."""
+_TRAVEL = (-2.5, 90.5)
+"""Beyond these angles, just outside what the controller asks for, a healthy blade may be on an end stop."""
 _UNSEEN = 400.0
 """The process noise from sensors that the servo uses but a recording lacks, over that at rest."""
 _UNKNOWN = 1e4
@@ -109,7 +113,7 @@ def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
     s.excess = math.copysign(max(math.sqrt(square) - s.fastest, 0.0), angle[HEALTHY] - healthy)
     s.movement = max(square, 0.9 * s.movement + 1e-30)
     s.start = s.start * model[2, HEALTHY] + 1e-30
-    s.covariance += s.wander * (1 + _UNSEEN * unseen) + s.start + s.looseness**2 * square
+    s.covariance += s.wander * (1 + _UNSEEN * unseen) + s.start + (s.looseness * square) ** 2 / (square + _FAST**2)
     s.covariance = min(s.covariance, _UNKNOWN / 2)
     pair.spread = s.covariance + s.movement
 
@@ -140,7 +144,7 @@ def correct_servo(s: Any, pair: Any) -> None:
 
 @inlined
 def _fall_behind(s: Any, innovation: float, weight: float, gain: float) -> None:
-    """Health's second chance: a servo at its rate limit may have missed any part of the step beyond that."""
+    """Health's second chance: a servo at its rate limit may have missed any part of the excess."""
     s.behind += min(max(-innovation - s.behind, min(s.excess, 0.0)), max(s.excess, 0.0))
     s.relief += weight / 2 * (innovation**2 - (innovation + s.behind) ** 2)
     s.behind *= 1 - gain
@@ -157,8 +161,10 @@ def _learn_factor(s: Any) -> None:
 @seldom
 def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any, gap: Any) -> None:
     """Look at a servo's bank at the end of a stride. `gap` is the bank on the gap between its sensors."""
-    # A sensor's fault may have pulled the filters away.
-    unsure = pair.changed | pair.doubt
+    # A sensor's fault may have pulled the filters away, or an end stop may hold the blade.
+    stopped = not (bank.up or _TRAVEL[0] < s.angle[HEALTHY] < _TRAVEL[1])
+    unsure = pair.changed | pair.doubt | stopped
+    s.covariance += stopped * pair.quiet / 8
     if pair.changed and pair.precision:
         s.covariance += min(sensors[0].error ** 2 + sensors[1].error ** 2, 1.0)
     if unsure and not bank.up:
@@ -167,8 +173,8 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any, gap: Any) -> None:
     if s.relief > 1 and not bank.up:
         misfit[HEALTHY] -= s.relief
         angle[HEALTHY] -= s.behind
-    # In a lively stride the model's error outweighs the noise, so a hypothesis must beat all that it could explain.
-    allowance = (s.looseness / 5 + 2 / math.sqrt(s.learned)) * (1 - bank.up)
+    # In a lively stride the gain's error outweighs the noise, so a hypothesis must beat all that it could explain.
+    allowance = 2 / math.sqrt(s.learned) * (1 - bank.up)
     allowance *= s.information**2 / (s.information + _LIVELY)
     for i in range(SIZE):
         bank.step[i] = 0.0 if unsure else misfit[HEALTHY] - misfit[i] - allowance * bank.slope[i]
@@ -178,7 +184,7 @@ def judge_servo(s: Any, bank: Any, pair: Any, sensors: Any, gap: Any) -> None:
         if s.astray > bank.patience:  # the leader fits better, so the estimate starts again from the grid
             s.running, s.fitting, s.astray = FITTED, 0, 0.0
     add_steps(bank)
-    bank.up |= bank.evidence > bank.threshold and gap.evidence < gap.threshold / 4
+    bank.up |= bank.evidence > bank.threshold + 4 * max(gap.evidence - gap.threshold / 4, 0.0)
     if not (bank.up or unsure or s.relief > 1):
         _learn_factor(s)
     s.following = bank.up | (pair.common > pair.quiet / 16) | (pair.strides < 40) | pair.alert

@@ -141,7 +141,7 @@ def _examine(p: Any, sensors: Any, banks: Any) -> None:
         s, twin, shift = sensors[j], sensors[1 - j], banks[SHIFT + j]
         own, other = s.last - p.expected - p.track, twin.last - p.expected - p.track
         alone = twin.out | twin.dead
-        limit = 2 * p.outlier * ((1 + _TRACKING) * s.variance + p.spread)
+        limit = 2 * p.outlier * ((1 + _TRACKING / 2) * s.variance + p.spread)
         if own * own > limit and not (s.out or s.dead):
             apart = (own - other) ** 2 > p.outlier * (s.variance + twin.variance)
             if apart or alone or own * own > 4 * limit:

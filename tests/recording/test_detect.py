@@ -274,13 +274,15 @@ def test_bad_live_samples(log):
 
 def test_the_command(original, tmp_path):
     arguments = ["detect", str(original.folder / "signals.parquet"), "--healthy", "0", "29", "--out", str(tmp_path)]
-    outcome = CliRunner().invoke(app, arguments)
+    outcome = CliRunner().invoke(app, [*arguments, "--detector=udc"])
     assert (outcome.exit_code, "Faults detected: 3 of 3" in outcome.output) == (0, True)
-    assert len(json.loads((tmp_path / "score.json").read_text("utf-8"))["detectors"]["likelihood"]["faults"]) == 3
+    assert len(json.loads((tmp_path / "score.json").read_text("utf-8"))["detectors"]["udc"]["faults"]) == 3
     assert "Measured" in (tmp_path / "report.html").read_text("utf-8")
     assert found(windfdi.load(tmp_path)) == (["1", "2", "3"], 0)
     pq.write_table(pa.table({name: original[name] for name in ("time", *CHANNELS)}), tmp_path / "log.parquet")
-    outcome = CliRunner().invoke(app, ["detect", str(tmp_path / "log.parquet"), "--no-report", "--out", str(tmp_path)])
+    outcome = CliRunner().invoke(
+        app, ["detect", str(tmp_path / "log.parquet"), "--detector=udc", "--no-report", "--out", str(tmp_path)]
+    )
     assert "udc: beta1_m1 from 30.0" in outcome.output
     outcome = CliRunner().invoke(app, ["detect", str(tmp_path / "absent.csv")])
     assert (outcome.exit_code, "absent.csv: no such file" in outcome.output) == (2, True)

@@ -1,7 +1,7 @@
 """Decorators for the parts, which only compiled code calls.
 
 Unlike a `kernel`, a part has no entry from Python and no cache of its own, and what runs seldom is not inlined.
-That takes a quarter off the time to compile the detector.
+That takes about a quarter off the time to compile the detector.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS["fastmath"] = {"contract", "arcp"}  # fused and reciprocal arithmetic, which leave NaN and infinity alone
 
 
 def inlined(function: F) -> F:

@@ -110,7 +110,7 @@ def predict_servo(s: Any, pair: Any, sensors: Any, command: float) -> None:
     s.step, square = pair.expected - before, (angle[HEALTHY] - healthy) ** 2
     pair.reference += s.step
     s.travel += angle[HEALTHY] - healthy
-    s.excess = math.copysign(max(math.sqrt(square) - s.fastest, 0.0), angle[HEALTHY] - healthy)
+    s.excess = math.copysign(max(abs(angle[HEALTHY] - healthy) - s.fastest, 0.0), angle[HEALTHY] - healthy)
     s.movement = max(square, 0.9 * s.movement + 1e-30)
     s.start = s.start * model[2, HEALTHY] + 1e-30
     s.covariance += s.wander * (1 + _UNSEEN * unseen) + s.start + (s.looseness * square) ** 2 / (square + _FAST**2)

@@ -219,7 +219,7 @@ def _judge_shift(p: Any, s: Any, twin: Any, bank: Any) -> None:
         if bank.evidence:
             clear(bank)
         return
-    if s.dead or (p.changed and not bank.up):
+    if s.dead or (p.changed and not bank.up) or (abs(own) < slack and not (held or bank.evidence)):
         return
     # The twin is the better witness if it is in use. If both are out, they get back in by agreeing again.
     std = math.sqrt(s.variance)

@@ -91,13 +91,16 @@ def test_air_in_the_oil_is_compensated(detector):
 
 
 @pytest.mark.parametrize("failure", [("pitch2", "pressure_drop", 1), ("converter", "slow", 0.9)])
-def test_a_severe_fault_shuts_the_turbine_down(failure):
-    result = accommodated(fault(*failure, 10, 30), fault("beta1_m1", "stuck", 5, 60, 70, id="later"))
+@pytest.mark.parametrize("detector", ["udc", "likelihood"])
+def test_a_severe_fault_shuts_the_turbine_down(failure, detector):
+    result = accommodated(
+        fault(*failure, 10, 30), fault("beta1_m1", "stuck", 5, 60, 70, id="later"), detectors=detector
+    )
     assert ("shut down", failure[0]) in actions(result)
     assert result.info.accommodation.downtime()[0].start < 2000
     assert result.info.accommodation.accommodated.within_limits
     assert np.abs(result["omega_g"][5000:]).max() < 16
-    assert [(f.reached, f.detect_s is None) for f in result.score["udc"].faults] == [(True, False), (False, True)]
+    assert [(f.reached, f.detect_s is None) for f in result.score[detector].faults] == [(True, False), (False, True)]
 
 
 def test_a_restart_brings_back_power_and_scoring(tmp_path):
@@ -124,14 +127,16 @@ def test_the_figures_are_the_signals():
     assert (figures.accommodated.within_limits, figures.unaccommodated.within_limits) == (True, False)
 
 
-def test_the_engines_agree():
+@pytest.mark.parametrize("detector", ["udc", "likelihood"])
+def test_the_engines_agree(detector):
     faults = (
         fault("beta1_m1", "stuck", 5),
         fault("converter", "torque_offset", 500),
         fault("pitch2", "pressure_drop", 1, 5, 12),
     )
     compiled, stepped = (
-        accommodated(*faults, duration=20, restart=3, engine=engine) for engine in ("compiled", "stepped")
+        accommodated(*faults, duration=20, restart=3, engine=engine, detectors=detector)
+        for engine in ("compiled", "stepped")
     )
     assert compiled.info.accommodation == stepped.info.accommodation
     for column in compiled.columns:

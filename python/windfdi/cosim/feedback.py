@@ -70,11 +70,13 @@ class Feedback:
             step, arguments = m.detector._kernel()
         else:
             step, arguments = _call_back, (ctypes.CFUNCTYPE(None)(step_in_python),)
-        detector = (arguments, failed, block.previous_commands, m.flags, m.residuals)
+        readings, previous = block.measurements.view(), block.previous_commands.view()
+        readings.flags.writeable = previous.flags.writeable = False  # as outside, so the detector compiles once
+        detector = (arguments, failed, readings, previous, m.flags, m.residuals)
         rest = (*detector, fmu, rows, controller, s.state, s.sizer, self._actions, self.cleaned)
         if self._compiled is None:
             # Typed by its signature, not by its identity, the detector's kernel leaves this loop cacheable.
-            arrays = tuple(map(numba.typeof, (block.measurements, block.commands, m.flags, m.residuals)))
+            arrays = tuple(map(numba.typeof, (readings, previous, m.flags, m.residuals)))
             step_type = numba.types.FunctionType(numba.none(*map(numba.typeof, arguments), *arrays))
             self._compiled = _run_block.compile((step_type, *map(numba.typeof, rest)))  # type: ignore[attr-defined]
         return tuple(self._compiled(step, *rest))
@@ -115,6 +117,7 @@ def _run_block(
     step: Any,
     arguments: Any,
     failed: Bools,
+    readings: Floats,
     previous: Floats,
     flags: Bools,
     residuals: Floats,
@@ -134,7 +137,7 @@ def _run_block(
         one = slice(row, row + 1)
         for j in range(flags.shape[1]):
             flags[row, j] = False
-        step(*(*arguments, y[one], previous[one], flags[one], residuals[one]))
+        step(*(*arguments, readings[one], previous[one], flags[one], residuals[one]))
         if failed[0]:
             return row, DETECTOR_FAILED, 0
         clean(supervisor, y[row], flags[row], actions[row], cleaned)

@@ -135,13 +135,16 @@ class Likelihood(BlockDetector):
         self._parts = Design(*(part.copy() for part in designed))
         self.thresholds = dict.fromkeys(COMPONENTS, 1.0) | {f"estimate.{name}": None for name in ESTIMATES}
         self._raised, self._shown = np.zeros(_FLAGS, dtype=bool), np.zeros(_RESIDUALS)
-        self._samples = 0
+        self._samples = np.zeros(1, dtype=int)
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
         y, u = np.ascontiguousarray(y, float).view(), np.ascontiguousarray(u, float).view()
         y.flags.writeable = u.flags.writeable = False  # Numba would compile it all again for writable arrays
-        _run(*self._parts, self._raised, self._shown, self._samples, y, u, flags, residuals)
-        self._samples += len(y)
+        step, arguments = self._kernel()
+        step(*arguments, y, u, flags, residuals)
+
+    def _kernel(self) -> tuple[Any, tuple[Any, ...]]:
+        return _run, (*self._parts, self._raised, self._shown, self._samples)
 
 
 @inlined
@@ -172,7 +175,7 @@ def _run(
     banks: Any,
     raised: Bools,
     shown: Floats,
-    samples: int,
+    counter: Any,
     y: Floats,
     u: Floats,
     flags: Bools,
@@ -180,6 +183,8 @@ def _run(
 ) -> None:
     c, d, rotor, generator = converter[0], drivetrain[0], pairs[_ROTOR], pairs[_GENERATOR]
     offset, slow, shaft = banks[_CONVERTER_BANKS, OFFSET], banks[_CONVERTER_BANKS, SLOW], banks[_OTHER_BANKS, 3]
+    samples = counter[0]
+    counter[0] += len(y)
     for k in range(len(y)):
         look = (samples + k + 1) % STRIDE == 0
         step_converter(c, offset, u[k, TAU_G_REF], y[k, TAU_G_M])

@@ -1,0 +1,18 @@
+"""Files as a release wrote them. They are never written again: a later format adds a folder of its own."""
+
+import json
+
+from support import ROOT
+
+import windfdi
+
+
+def test_a_result_of_format_1_opens_whole(tmp_path):
+    folder = ROOT / "tests/stored/result-format-1"
+    result, stored = windfdi.load(folder), json.loads((folder / "score.json").read_text("utf-8"))
+    now = result.score.to_dict()
+    for key in ("scenario", "seed", "fmu", "versions", "accommodation"):
+        assert now["run"][key] == stored["run"][key]
+    assert stored["detectors"]["udc"].items() <= now["detectors"]["udc"].items()
+    assert (len(result["time"]), result["beta1_m1"][11:21].tolist()) == (31, [0] * 10)
+    assert result.report(tmp_path / "report.html").stat().st_size > 1e6

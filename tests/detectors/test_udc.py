@@ -76,9 +76,12 @@ def test_the_design_rule():
 @pytest.mark.parametrize("cutoff", [1, 6, 60])
 def test_the_elliptic_filter_is_scipys(cutoff):
     x = np.random.default_rng(0).standard_normal(2000)
-    sections, state = filters.elliptic_lowpass(cutoff), np.zeros((3, 2))
+    sections, state = filters.elliptic_lowpass(cutoff), np.zeros((3, 2, 2))
     expected = signal.sosfilt(signal.ellip(6, 1, 40, cutoff / (2 * np.pi), fs=100, output="sos"), x)
-    assert [filters.filter_sections(sections, state, value) for value in x] == pytest.approx(expected, abs=1e-9)
+    both = np.column_stack([x, -2 * x])
+    for row in both:
+        filters.filter_side_by_side(sections, state, row)
+    assert both == pytest.approx(np.column_stack([expected, -2 * expected]), abs=1e-9)
 
 
 def test_moving_average():

@@ -2,9 +2,8 @@
 
 import json
 
-from support import ROOT
-
 import windfdi
+from support import ROOT
 
 
 def test_a_result_of_format_1_opens_whole(tmp_path):

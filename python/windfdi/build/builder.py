@@ -1,5 +1,6 @@
 """Choosing a compiler, and the cache of built FMUs."""
 
+import functools
 import hashlib
 import importlib.metadata
 import platform
@@ -54,9 +55,7 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto", platform
         version += f" zig {zig_version()} {others}"
 
     digest = hashlib.sha256(f"{target.name} {version} {platform.system()} {platform.machine()}".encode())
-    back_end = sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c"))
-    for file in (*target.files(), *back_end):
-        digest.update(file.name.encode() + hashlib.sha256(file.read_bytes()).digest())
+    digest.update(_back_end() + _digest(target.files()))
     path = cache_dir() / "fmus" / digest.hexdigest()[:20] / f"{target.identifier}.fmu"
 
     if not path.is_file():
@@ -72,6 +71,16 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto", platform
     return path
 
 
+def _digest(files: Iterable[Path]) -> bytes:
+    return b"".join(file.name.encode() + hashlib.sha256(file.read_bytes()).digest() for file in files)
+
+
+@functools.cache
+def _back_end() -> bytes:
+    return _digest(sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c")))
+
+
+@functools.cache
 def _embedded_version() -> str:
     try:
         return f"rumoca {importlib.metadata.version('rumoca')}"

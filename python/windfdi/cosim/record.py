@@ -116,10 +116,11 @@ class SpanTracker:
         """Take the next rows, of shape (n, len(flags))."""
         if not len(flags):
             return
-        changes = np.flatnonzero(flags != np.concatenate([self._last[None], flags[:-1]]))
-        if len(changes):
-            self._changes.append(changes + self._samples * len(self._names))
-        self._last = flags[-1].copy()
+        if self._last.any() or flags.any():
+            changes = np.flatnonzero(flags != np.concatenate([self._last[None], flags[:-1]]))
+            if len(changes):
+                self._changes.append(changes + self._samples * len(self._names))
+            self._last = flags[-1].copy()
         self._samples += len(flags)
 
     def spans(self) -> dict[str, Spans]:

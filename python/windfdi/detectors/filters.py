@@ -42,14 +42,18 @@ def kalman_gain(a: Floats, c: Floats, q: Floats, r: Floats) -> Floats:
 
 
 @kernel
-def filter_sections(sections: Floats, state: Floats, value: float) -> float:
-    """One sample through second-order sections (n, 6) in SciPy's layout, with their state (n, 2)."""
-    for i in range(len(sections)):
-        out = sections[i, 0] * value + state[i, 0]
-        state[i, 0] = sections[i, 1] * value - sections[i, 4] * out + state[i, 1]
-        state[i, 1] = sections[i, 2] * value - sections[i, 5] * out
-        value = out
-    return value
+def filter_side_by_side(sections: Floats, state: Floats, values: Floats) -> None:
+    """One sample of m channels, in place, through second-order sections (n, 6) in SciPy's layout.
+
+    `state` is (n, 2, m), so that the processor can take several channels at once.
+    """
+    for i in range(len(state)):
+        b0, b1, b2, a1, a2 = sections[i, 0], sections[i, 1], sections[i, 2], sections[i, 4], sections[i, 5]
+        for j in range(len(values)):
+            value = values[j]
+            values[j] = out = b0 * value + state[i, 0, j]
+            state[i, 0, j] = b1 * value - a1 * out + state[i, 1, j]
+            state[i, 1, j] = b2 * value - a2 * out
 
 
 @kernel

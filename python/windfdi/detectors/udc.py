@@ -16,7 +16,7 @@ from windfdi.detectors.counters import Counter, count, counter_states
 from windfdi.detectors.filters import (
     discretise,
     elliptic_lowpass,
-    filter_sections,
+    filter_side_by_side,
     kalman_gain,
     moving_average,
     step_servo,
@@ -133,7 +133,8 @@ _STATE = np.dtype(
         ("reading", float, 10),  # the last value of each sensor that was not NaN
         ("error", float, 10),  # each reading minus its model's answer
         ("ideal", float, (6, 2)),
-        ("sections", float, (6, 3, 2)),
+        ("sections", float, (3, 2, 6)),  # the elliptic filters' states, with the six pitch sensors side by side
+        ("filtered", float, 6),
         ("averages", float, (2, _AVERAGE + 2)),
         ("x", float, 4),
         ("torque", float),
@@ -235,23 +236,29 @@ def _trusted(s: Any, pair: int, y: Floats, first: float, second: float) -> tuple
 
 
 @kernel
-def _actuator_residual(s: Any, elliptic: Floats, blade: int, y: Floats) -> float:
+def _filter_pitch_errors(s: Any, elliptic: Floats, y: Floats) -> None:
+    for blade in range(3):
+        lost = s.samples == 1 or (np.isnan(y[2 * blade]) and np.isnan(y[2 * blade + 1]))
+        s.blind[blade] = _SETTLING if lost else max(s.blind[blade] - 1, 0)
+    for j in range(6):
+        s.filtered[j] = 0.0 if s.blind[j // 2] else s.error[j]
+    filter_side_by_side(elliptic, s.sections, s.filtered)
+
+
+@kernel
+def _actuator_residual(s: Any, blade: int) -> float:
     """The filtered parity residual of the sensors in use, scaled to the noise of two."""
-    j = 2 * blade
-    lost = s.samples == 1 or (np.isnan(y[j]) and np.isnan(y[j + 1]))
-    s.blind[blade] = _SETTLING if lost else max(s.blind[blade] - 1, 0)
     if s.blind[blade]:
         return 0.0
-    first = filter_sections(elliptic, s.sections[j], s.error[j])
-    second = filter_sections(elliptic, s.sections[j + 1], s.error[j + 1])
+    first, second = s.filtered[2 * blade], s.filtered[2 * blade + 1]
     if not s.doubt[blade]:
         return (first + second) / 2
     suspect = s.suspect[blade]
     if suspect < 0:  # one is wrong, and it is not known which
         return (first if abs(first) < abs(second) else second) * math.sqrt(0.5)
     for i in range(3):  # the filter rings for half a minute, so the blamed sensor's must not keep its fault
-        s.sections[suspect, i, 0] = s.sections[suspect ^ 1, i, 0]
-        s.sections[suspect, i, 1] = s.sections[suspect ^ 1, i, 1]
+        s.sections[i, 0, suspect] = s.sections[i, 0, suspect ^ 1]
+        s.sections[i, 1, suspect] = s.sections[i, 1, suspect ^ 1]
     return (first if suspect % 2 else second) * math.sqrt(0.5)
 
 
@@ -308,8 +315,9 @@ def _run(
         for i in range(4):
             s.x[i] += gains[rotors, generators, i, 0] * rotor + gains[rotors, generators, i, 1] * generator
 
+        _filter_pitch_errors(s, elliptic, y)
         for blade in range(3):
-            r[_ACTUATOR + blade] = _actuator_residual(s, elliptic, blade, y)
+            r[_ACTUATOR + blade] = _actuator_residual(s, blade)
         r[_CONVERTER] = y[TAU_G_M] - s.torque
         for i in range(_ACTUATOR, _CONVERTER + 1):
             flags[i] = count(counters[i], abs(r[i]))

@@ -1,5 +1,6 @@
 """The plant as the loop sees it: one FMU or several, under windfdi's names and units."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Sequence
@@ -261,10 +262,16 @@ class Fmu:
 
 def open_fmu(path: str | Path | None, ports: str | Path | None = None, *, compiler: str = "auto") -> Fmu:
     """Open an FMU, or those that a port map names, or say why that cannot be a plant here."""
-    fmu = Fmu(path, ports, compiler=compiler)
+    fmu = _unmapped(open_archive(Path(path))) if path and not ports else Fmu(path, ports, compiler=compiler)
     for part in fmu.parts:
         part.archive.require_binary()
     return fmu
+
+
+@functools.lru_cache(maxsize=4)
+def _unmapped(archive: Archive) -> Fmu:
+    """Kept between runs, since resolving the rotor table's 2000 names costs a twentieth of one."""
+    return Fmu(archive.path)
 
 
 def _float(text: str | float | None) -> float:

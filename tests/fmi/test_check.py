@@ -69,7 +69,8 @@ def test_the_check_outlives_the_fmu(toy, toy_map, quirk, timeout, message):
     assert re.match(message, last.text)
 
 
-def test_without_a_binary_it_still_checks_the_ports(toy, toy_map):
+def test_without_a_binary_it_still_checks_the_ports(toy, toy_map, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")
     fmu = toy(platform="sparc-solaris")
     done = windfdi("fmu", "check", fmu, "--ports", toy_map(omega_g='"GenSpeed"', P_g=None), "--parameter", "calculated")
     assert done.exit_code == 1

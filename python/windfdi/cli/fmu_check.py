@@ -41,7 +41,8 @@ def fmu_check(
     for level, topic, text in check(
         fmu, ports, compiler=compiler, parameters=parameter or (), timeout=timeout, full=full
     ):
-        lines = textwrap.wrap("".join(c if c.isprintable() else " " for c in text), width, break_on_hyphens=False)
+        printable = "".join(c if c.isprintable() else " " for c in text)
+        lines = textwrap.wrap(printable, width, break_on_hyphens=False, break_long_words=False)  # paths stay whole
         typer.echo(f"{typer.style(f'{level:8}', fg=_COLOURS[level])}{topic:12}" + f"\n{'':20}".join(lines))
         if level == "failed":
             failed.add(topic)

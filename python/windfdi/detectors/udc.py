@@ -250,7 +250,8 @@ def _actuator_residual(s: Any, blade: int) -> float:
     """The filtered parity residual of the sensors in use, scaled to the noise of two."""
     if s.blind[blade]:
         return 0.0
-    first, second = s.filtered[2 * blade], s.filtered[2 * blade + 1]
+    first: float = s.filtered[2 * blade]
+    second: float = s.filtered[2 * blade + 1]
     if not s.doubt[blade]:
         return (first + second) / 2
     suspect = s.suspect[blade]

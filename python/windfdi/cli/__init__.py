@@ -1,5 +1,7 @@
 """The command line: one file a command. Each loads its libraries only when it runs."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated, Any
 
@@ -82,4 +84,7 @@ def main() -> None:
     """The `windfdi` command."""
     if hasattr(sys.stdout, "reconfigure"):  # a legacy code page must not fail a finished run
         sys.stdout.reconfigure(errors="replace")
+    # The libraries make half a million objects that live to the end. Searching them for garbage slows every start.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="windfdi")

@@ -18,6 +18,7 @@ class Destination:
     def __init__(self, out: str | Path | None, *, signals: bool, report: bool) -> None:
         self._folder = None if out is None else Path(out)
         self._report = report
+        self.lasting = out is not None
         self.partial: Path | None = None
         """The file for the loop to write, if signals are kept."""
         if self._folder is not None:

@@ -71,6 +71,7 @@ class _Run:
                 detectors=self.detectors,
                 controller=controller,
                 signals=destination.partial,
+                sync=destination.lasting,
                 baselines=baselines,
             )
         except BaseException:

@@ -66,6 +66,7 @@ class Loop:
         engine: str,
         probing: bool,
         signals: Path | None,
+        sync: bool = False,
         tally: Tally | None = None,
         baselines: Mapping[str, Tally] | None = None,
     ) -> None:
@@ -114,7 +115,7 @@ class Loop:
                 *COMMANDS,
                 *(BASELINE_COLUMNS if baselines else ()),
             ]
-            self._writer = SignalWriter(signals, columns, self.info) if signals else None
+            self._writer = SignalWriter(signals, columns, self.info, sync=sync) if signals else None
         except BaseException:
             self.plant.close()
             raise

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from windfdi.cosim.block import BLOCK_SIZE
 from windfdi.cosim.record import FORMAT, Record, RunInfo, SpanTracker
 from windfdi.errors import InputError, suggest
+from windfdi.io.atomic import to_disk
 from windfdi.signals import unit
 
 _KEY = b"windfdi"
@@ -34,7 +35,9 @@ def residual_column(detector: str, residual: str) -> str:
 class SignalWriter:
     """Streams blocks to a file, in flat memory. A thread writes one set of buffers while the loop fills the other."""
 
-    def __init__(self, path: Path, signals: Sequence[str], info: RunInfo) -> None:
+    def __init__(self, path: Path, signals: Sequence[str], info: RunInfo, *, sync: bool = False) -> None:
+        """With `sync`, the thread also sees each piece to the disk, so that little is left to wait for at the end."""
+        self._path, self._sync = path, sync
         flags = [flag_column(name, flag) for name, d in info.detectors.items() for flag in d.flags]
         residuals = [residual_column(name, residual) for name, d in info.detectors.items() for residual in d.thresholds]
         self._schema = pa.schema(
@@ -75,8 +78,13 @@ class SignalWriter:
     def _flush(self) -> None:
         columns = [_to_arrow(column[: self._rows]) for buffer in self._buffers for column in buffer]
         self._wait()
-        self._writing = self._thread.submit(self._file.write_table, pa.Table.from_arrays(columns, schema=self._schema))
+        self._writing = self._thread.submit(self._write, pa.Table.from_arrays(columns, schema=self._schema))
         self._buffers, self._spare, self._rows = self._spare, self._buffers, 0
+
+    def _write(self, table: Any) -> None:
+        self._file.write_table(table)
+        if self._sync:
+            to_disk(self._path)
 
     def _wait(self) -> None:
         if self._writing:

@@ -12,11 +12,16 @@ def partial_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
 
 
+def to_disk(path: Path) -> None:
+    """Wait until what has been written to a file has reached the disk."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
 def commit(partial: Path, path: Path, *, sync: bool = True) -> None:
     """Give a finished file its name; with `sync`, only once it has reached the disk."""
     if sync:
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
+        to_disk(partial)
     partial.replace(path)
 
 

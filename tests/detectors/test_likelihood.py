@@ -19,8 +19,8 @@ QUIET = "likelihood(false_alarm_rate=1e-8)"
 """For tests that allow no false alarm at all."""
 
 
-def score(case, detector=QUIET, **options):
-    return run(case, detectors=detector, signals=False, seed=1000, **options).score["likelihood"]
+def score(case, detector=QUIET, seed=1000, **options):
+    return run(case, detectors=detector, signals=False, seed=seed, **options).score["likelihood"]
 
 
 def replay(detector, y, u):
@@ -39,10 +39,10 @@ def recording():
 
 
 def test_the_seven_test_sets():
-    scores = [score(f"benchmark-{number}", "likelihood") for number in range(1, 8)]
+    scores = [score(f"benchmark-{number}", "likelihood", seed=1000 + number) for number in range(1, 8)]
     delays = np.array([[fault.isolate_s for fault in one.faults] for one in scores], dtype=float)
     assert (delays.mean(axis=0) <= [0.0201, 4, 0.0201, 0.0201, 4, 0.0201, 10, 17, 0.0201, 20]).all()
-    assert sum(one.false_alarms for one in scores) <= 3
+    assert sum(one.false_alarms for one in scores) <= 7  # Poisson's 97% point at 0.5 a run
 
 
 def test_the_overlapping_faults_are_all_isolated():

@@ -62,8 +62,10 @@ _CONVERTER_BANKS, _OTHER_BANKS = 5, 6
 
 _CEILING = 2.0
 """Where a component's residual is cut off, so that its plot shows the threshold."""
-_SHARES = {"gain": 0.66, "servo": 0.15, "rotor": 0.1, "other": 0.04, "sample": 0.05}
+_SHARES = {"gain": 0.71, "servo": 0.16, "rotor": 0.06, "other": 0.025, "sample": 0.045}
 """Of the false-alarm rate, by kind of test. Most goes where evidence comes slowest, since it buys most time there."""
+_GAIN_TESTS = 1.6
+"""What a bank on a gain counts as. Noise trips only its mildest test on each side, each after 6.3·exp(h) looks."""
 
 
 class Design(NamedTuple):
@@ -98,7 +100,7 @@ def design(turbine: Turbine, false_alarm_rate: float, model_error: float, rate_l
     kinds = np.full(banks.shape, "other")
     kinds[:_ROTOR, GAIN:], kinds[_ROTOR, SHIFT:GAIN], kinds[_OTHER_BANKS, :3] = "gain", "rotor", "servo"
     for kind in np.unique(kinds):
-        tests = np.minimum(banks["count"][kinds == kind], 5).sum()
+        tests = np.minimum(banks["count"][kinds == kind], _GAIN_TESTS if kind == "gain" else 5).sum()
         banks["threshold"][kinds == kind] = math.log(tests / (5 * STRIDE * _SHARES[kind] * false_alarm_rate))
     banks["patience"] = banks["threshold"].max()
     banks["patience"][_OTHER_BANKS, :3] /= 2  # a servo at rest gives little evidence either way
@@ -122,7 +124,7 @@ class Likelihood(BlockDetector):
         self,
         turbine: Turbine | None = None,
         *,
-        false_alarm_rate: float = 1e-6,
+        false_alarm_rate: float = 1.1e-6,
         model_error: float = 0.05,
         rate_limit: float = 8.0,
     ) -> None:

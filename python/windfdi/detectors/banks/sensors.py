@@ -241,6 +241,7 @@ def _judge_gains(p: Any, sensors: Any, banks: Any) -> None:
     if sound:
         p.shared += 0.05 * (min(product / (STRIDE - 1), 10 * both) - p.shared)
     shared = max(0.0, p.shared - 0.05 * both, product / (STRIDE - 1) - 0.5 * both)
+    firm = p.common + p.wobble < 0.4 * p.quiet / STRIDE and abs(p.signal) < STRIDE * math.sqrt(p.quiet)
     for j in range(2):
         s, twin, bank = sensors[j], sensors[1 - j], banks[GAIN + j]
         squares = s.square - s.sum * s.sum / STRIDE
@@ -254,11 +255,14 @@ def _judge_gains(p: Any, sensors: Any, banks: Any) -> None:
         # on whether that error is still there.
         w = 0.0 if twin.dead else shared / (shared + twin.variance)
         squares += w * (w * (twin.square - twin.sum * twin.sum / STRIDE) - 2 * product)
-        squares = min(squares / (s.variance + w * (1 + w) / 2 * twin.variance), 3.0 * STRIDE)
+        squares /= s.variance + w * (1 + w) / 2 * twin.variance
+        # The stride's mean is one more sample of the noise, while the model and the twin vouch for the reference.
+        vouched = firm and not (bank.up or twin.out) and twin.sum * twin.sum < 5 * STRIDE * twin.variance
+        squares = min(squares + vouched * min(s.sum * s.sum / (STRIDE * s.variance), 8.0), 3.0 * STRIDE)
         gap, signal = (s.sum - twin.sum) / STRIDE, p.signal / STRIDE
         for i in range(len(_GAINS)):
             gain, slope = _GAINS[i], (1 - 1 / _GAINS[i] ** 2) / 2
-            step = slope * squares - (_LOG_GAINS[i] + abs(slope) * w * (1 - w) / 2) * (STRIDE - 1)
+            step = slope * squares - (_LOG_GAINS[i] + abs(slope) * w * (1 - w) / 2) * (STRIDE - 1 + vouched)
             # The gap fits a fault of the twin as well, so it is left out of the case against this sensor.
             shift = 0.0 if twin.out or s.out else (gain - 1) * signal
             fresh = shift - (1 - 2 * j) * p.absorbed

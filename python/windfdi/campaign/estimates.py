@@ -57,11 +57,12 @@ def share(count: int, total: int) -> dict[str, Any] | None:
     return {"count": count, "share": tidy(count / total), "ci": [tidy(low), tidy(high)]}
 
 
-def events(sample: Counter[Any], scale: float = 1.0) -> dict[str, Any] | None:
+def events(sample: Counter[Any], scale: float = 1.0, groups: Counter[Any] | None = None) -> dict[str, Any] | None:
     """Events in a run, times `scale`: their mean, its interval and the extremes; None without runs.
 
     False alarms come in bursts, for which Poisson's interval is too narrow, or never, where Student's has no width.
-    So the interval spans both.
+    So the interval spans both. Where runs are independent only in groups, `groups` is the sample of the groups' totals,
+    and the interval spans Student's over those too.
     """
     if not sample:
         return None
@@ -69,6 +70,8 @@ def events(sample: Counter[Any], scale: float = 1.0) -> dict[str, Any] | None:
     centre, student = mean(sample)
     low = float(special.gammaincinv(total, TAIL)) / runs if total else 0.0
     ends = [low, float(special.gammaincinv(total + 1, 1 - TAIL)) / runs, *(student or [])]
+    if groups:
+        ends += [end * groups.total() / runs for end in mean(groups)[1] or []]
     figures = {"mean": centre, "min": min(sample), "max": max(sample)}
     interval = [tidy(min(ends) * scale), tidy(max(ends) * scale)]
     return {"total": total, "ci": interval} | {name: tidy(value * scale) for name, value in figures.items()}

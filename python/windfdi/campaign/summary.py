@@ -19,6 +19,23 @@ RELIABLE = 0.95
 Json = dict[str, Any]
 
 
+class _Alarms:
+    """False alarms by run and by seed. Scenarios share a seed's noise, and so they share most false alarms."""
+
+    def __init__(self) -> None:
+        self.by_run: Counter[int] = Counter()
+        self._by_seed: Counter[int] = Counter()
+
+    def add(self, seed: int, count: int) -> None:
+        self.by_run[count] += 1
+        if count:
+            self._by_seed[seed] += count
+
+    def figures(self, seeds: int, scale: float = 1.0) -> Json | None:
+        totals = Counter(self._by_seed.values()) + Counter({0: seeds - len(self._by_seed)})
+        return estimates.events(self.by_run, scale, totals)
+
+
 class _FaultSums:
     """One detector on one fault, over every scenario that has it."""
 
@@ -28,15 +45,15 @@ class _FaultSums:
         self.not_reached = self.in_time = 0
         self.detect: Counter[float] = Counter()
         self.isolate: Counter[float] = Counter()
-        self.false_alarms: Counter[int] = Counter()
+        self.false_alarms = _Alarms()
         self.blamed: Counter[str] = Counter()
         self.runs: Counter[str] = Counter()
         self.missed: Counter[str] = Counter()
         self.misses: Counter[tuple[str, float, float, float]] = Counter()
 
-    def add(self, scenario: str, found: FaultOutcome, point: OperatingPoint) -> None:
+    def add(self, scenario: str, seed: int, found: FaultOutcome, point: OperatingPoint) -> None:
         self.limit_s = found.limit_s
-        self.false_alarms[found.fault_false_alarms] += 1
+        self.false_alarms.add(seed, found.fault_false_alarms)
         if not found.reached:
             self.not_reached += 1
             return
@@ -51,7 +68,7 @@ class _FaultSums:
             self.missed[scenario] += 1
             self.misses[scenario, round(point.wind, 1), round(point.P_g, -5), round(point.beta)] += 1
 
-    def figures(self) -> Json:
+    def figures(self, seeds: int) -> Json:
         runs, missed = self.runs.total(), estimates.share(self.missed.total(), self.runs.total())
         by_scenario = {name: estimates.tidy(self.missed[name] / count) for name, count in self.runs.items()}
         if missed:
@@ -67,7 +84,7 @@ class _FaultSums:
             "missed": missed,
             "isolated": estimates.share(self.isolate.total(), runs),
             "in_time": estimates.share(self.in_time, runs),
-            "false_alarms": estimates.events(self.false_alarms),
+            "false_alarms": self.false_alarms.figures(seeds),
             "blamed": dict(sorted(self.blamed.items())),
             "misses": [
                 {"scenario": scenario, "wind": wind, "P_g": power, "beta": pitch, "count": count}
@@ -81,7 +98,8 @@ class _DetectorSums:
 
     def __init__(self) -> None:
         self.faults: dict[tuple[str, str, str], _FaultSums] = {}
-        self.false_alarms: Counter[int] = Counter()
+        self.false_alarms = _Alarms()
+        self.seeds: set[int] = set()
         self.samples, self.longest = 0, 0.0
 
     def fault(self, fault: Json) -> _FaultSums:
@@ -89,25 +107,26 @@ class _DetectorSums:
         return self.faults.get(key) or self.faults.setdefault(key, _FaultSums(fault))
 
     def add(self, scenario: Json, outcome: Outcome, found: DetectorOutcome) -> None:
-        self.false_alarms[found.false_alarms] += 1
+        self.false_alarms.add(outcome.seed, found.false_alarms)
+        self.seeds.add(outcome.seed)
         self.samples += outcome.samples
         self.longest = max(self.longest, found.longest_false_alarm_s)
         for fault, figures, point in zip(scenario["fault"], found.faults, outcome.points, strict=True):
-            self.fault(fault).add(scenario["name"], figures, point)
+            self.fault(fault).add(scenario["name"], outcome.seed, figures, point)
 
     def figures(self) -> Json:
-        faults, runs = self.faults.values(), self.false_alarms.total()
+        faults, runs, seeds = self.faults.values(), self.false_alarms.by_run.total(), len(self.seeds)
         chances = sum(fault.runs.total() for fault in faults)
         delays = sum((fault.detect for fault in faults), Counter[float]())
         in_time = sum(fault.in_time for fault in faults)
-        rate = estimates.events(self.false_alarms, SAMPLES_BETWEEN_FALSE_ALARMS * runs / max(self.samples, 1))
+        rate = self.false_alarms.figures(seeds, SAMPLES_BETWEEN_FALSE_ALARMS * runs / max(self.samples, 1))
         return {
             "runs": runs,
             "detected": estimates.share(delays.total(), chances),
             "isolated": estimates.share(sum(fault.isolate.total() for fault in faults), chances),
             "in_time": estimates.share(in_time, chances),
             "detect_s": estimates.delays(delays),
-            "false_alarms": estimates.events(self.false_alarms),
+            "false_alarms": self.false_alarms.figures(seeds),
             "false_alarm_rate": rate and {"mean": rate["mean"], "ci": rate["ci"]},
             "longest_false_alarm_s": self.longest if runs else None,
             "requirements": {
@@ -116,7 +135,7 @@ class _DetectorSums:
                 "false_alarm_rate": rate and rate["total"] * SAMPLES_BETWEEN_FALSE_ALARMS < self.samples,
                 "false_alarm_length": self.longest <= LONGEST_FALSE_ALARM / RATE if runs else None,
             },
-            "faults": [fault.figures() for fault in faults],
+            "faults": [fault.figures(seeds) for fault in faults],
         }
 
 

@@ -18,6 +18,7 @@ from windfdi.campaign import estimates
 from windfdi.campaign.outcome import DetectorOutcome, FaultOutcome, OperatingPoint, Outcome
 from windfdi.campaign.plan import make_plan
 from windfdi.campaign.store import TABLE_NAMES, Store
+from windfdi.campaign.summary import _Alarms
 from windfdi.campaign.sweep import read_sweeps, vary
 from windfdi.campaign.trial import blame
 from windfdi.detectors.udc import UpDownCounters
@@ -45,6 +46,14 @@ def test_false_alarm_intervals():
     assert estimates.events(Counter({0: 100}))["ci"] == pytest.approx([0, -np.log(0.025) / 100])
     assert estimates.events(Counter({1: 10}))["ci"] == pytest.approx(stats.chi2.ppf([0.025, 0.975], [20, 22]) / 20)
     assert estimates.events(Counter({0: 99, 100: 1}))["ci"][1] == pytest.approx(1 + stats.t.ppf(0.975, 99))
+
+
+def test_scenarios_that_repeat_a_seeds_false_alarms_do_not_narrow_the_interval():
+    once = [0] * 60 + [1] * 30 + [4] * 10
+    alarms = _Alarms()
+    for seed, count in list(enumerate(once)) * 7:
+        alarms.add(seed, count)
+    assert alarms.figures(100)["ci"] == pytest.approx(stats.t.interval(0.95, 99, np.mean(once), stats.sem(once)))
 
 
 @pytest.mark.parametrize(

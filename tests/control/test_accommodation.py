@@ -90,6 +90,28 @@ def test_air_in_the_oil_is_compensated(detector):
     assert lag(result) < 0.4 * lag(run(case))
 
 
+DROP = {"estimate.pitch3.omega_n": 5.73, "estimate.pitch3.zeta": 0.45}
+
+
+def test_an_estimate_that_swings_as_a_blade_with_air_starts_to_move_does_not_stop_the_turbine():
+    case = windfdi.load_scenario("benchmark-3").replace(wind={"seed": 7007}, restart=120)
+    result = run(case, detectors="likelihood", seed=7007, accommodate=True, signals=False)
+    assert ("compensate", "pitch3") in actions(result)
+    assert [component for action, component in actions(result) if action == "shut down"] == ["pitch2"]
+
+
+@pytest.mark.parametrize(("seconds", "stops"), [(2, False), (10, True)])
+def test_a_late_call_for_a_shutdown_must_outlast_another_rocking(seconds, stops):
+    class Wavers(Told):
+        def step_block(self, y, u, flags, residuals):
+            self.values = list(DROP.values()) if 0 <= self.k - 2500 < seconds * 100 else [11.11, 0.6]
+            super().step_block(y, u, flags, residuals)
+
+    result = accommodated(detectors=Wavers({"pitch3"}, 5, 40, **DROP), duration=40, wind=7)
+    assert (("shut down", "pitch3") in actions(result)) == stops
+    assert np.ptp(result["beta3"][2550:2850]) > 1.5 > np.ptp(result["beta3"][2000:2500])
+
+
 @pytest.mark.parametrize("failure", [("pitch2", "pressure_drop", 1), ("converter", "slow", 0.9)])
 @pytest.mark.parametrize("detector", ["udc", "likelihood"])
 def test_a_severe_fault_shuts_the_turbine_down(failure, detector):

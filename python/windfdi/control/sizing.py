@@ -14,7 +14,7 @@ from windfdi.signals import DT, Floats
 from windfdi.turbine import Turbine
 
 # Natural frequency and damping as shares of nominal: from healthy through more and more air, then pressure drops.
-_FIRST_DROP = 11
+_MUCH_AIR, _FIRST_DROP = 5, 11
 SERVOS = 1 + np.vstack(
     [np.outer(np.linspace(0, 1, _FIRST_DROP), [-0.69, 0.5]), np.outer([0.6, 0.8, 1, 1.3, 1.6], [-0.48, -0.25])]
 )
@@ -72,6 +72,18 @@ def servo_size(s: Any, blade: int) -> tuple[float, float]:
         if misfit < least:
             best, least = i, misfit
     return SERVOS[best, 0], SERVOS[best, 1]
+
+
+@kernel
+def surely_air(s: Any, blade: int) -> bool:
+    """Whether a good deal of air, or a leak, fits far better than health or any pressure drop."""
+    air = other = np.inf
+    for i in range(len(SERVOS)):
+        if _MUCH_AIR <= i < _FIRST_DROP:
+            air = min(air, s.servo_misfit[blade, i])
+        elif i == 0 or i >= _FIRST_DROP:
+            other = min(other, s.servo_misfit[blade, i])
+    return air < other - _CERTAIN
 
 
 @kernel

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windfdi.control.benchmark import MAX_PITCH, MIN_PITCH
-from windfdi.control.sizing import converter_size, follow_converter, follow_servo, given_or, servo_size, sizer_state
+from windfdi.control.sizing import (
+    converter_size,
+    follow_converter,
+    follow_servo,
+    given_or,
+    servo_size,
+    sizer_state,
+    surely_air,
+)
 from windfdi.control.trim import Trim
 from windfdi.detectors.filters import discretise, step_servo
 from windfdi.jit import kernel
@@ -84,7 +92,7 @@ _STATE = np.dtype(
         ("lead", float, (3, 2)),  # the compensated natural frequency and damping, as shares of nominal
         ("offset", float),
         ("rotor_speed", float),  # smoothed, as a generator speed
-        ("trial", int, 3),  # samples since each blade was flagged
+        ("trial", int, 3),  # samples since each flagged blade began to be rocked
         ("urgency", int, 4),  # samples for which each actuator has called for a shutdown
         ("cause", int),  # the actuator that stopped the turbine, or −1
         ("stopped_for", int),
@@ -183,7 +191,8 @@ def _judge_actuators(s: Any, sizer: Any, flags: Bools, residuals: Floats, action
             if flagged:
                 frequency = given_or(residuals, s.estimate_columns[2 * i], frequency * s.omega_n) / s.omega_n
                 damping = given_or(residuals, s.estimate_columns[2 * i + 1], damping * s.zeta) / s.zeta
-            unsafe |= _pressure_is_lost(frequency, damping)
+            # An estimate of the damping can swing low for seconds when a blade starts to move.
+            unsafe |= _pressure_is_lost(frequency, damping) and not surely_air(sizer, i)
             if not actions[_PITCH + i]:
                 frequency = damping = 1.0
             s.lead[i, 0] += 0.1 * (min(max(frequency, 0.3), 1.0) - s.lead[i, 0])
@@ -197,6 +206,8 @@ def _judge_actuators(s: Any, sizer: Any, flags: Bools, residuals: Floats, action
             unsafe |= slowdown > _TOO_SLOW
             s.offset = offset if actions[_CONVERTER] else 0.0
         s.urgency[i] += 1 if s.urgency[i] < 0 or (unsafe and actions[_PITCH + i]) else -min(s.urgency[i], 1)
+        if s.urgency[i] >= _CONFIRM and i < 3 and s.trial[i] > 3 * _TRIAL:
+            s.trial[i], s.urgency[i] = 0, -_TRIAL  # estimates wander while a blade rests, so rock it again first
         if s.urgency[i] >= _CONFIRM and s.cause < 0:
             s.cause, s.stopped_for, s.floor = i, 0, s.pitch
 

@@ -45,7 +45,7 @@ def requirements(score: DetectorScore, run: RunInfo) -> list[Requirement]:
     if not run.labelled:
         flags = Counter(alarm.flag for alarm in score.false_alarm_list)
         which = ", ".join(f"{flag} ({count})" for flag, count in flags.most_common())
-        return [Requirement(f"Alarms: {which or 'none'}. Without labels, nothing is scored.", "note")]
+        return [Requirement(f"Alarms: {which or 'none'}. For a score, give the known faults with --labels.", "note")]
     faults = [fault for fault in score.faults if fault.reached]
     longest = max((alarm.length_s for alarm in score.false_alarm_list), default=0)
     allowed = run.samples / SAMPLES_BETWEEN_FALSE_ALARMS

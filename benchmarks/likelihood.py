@@ -18,8 +18,6 @@ from windfdi.scoring.score import DetectorScore
 from windfdi.signals import RATE
 
 TURBINE = windfdi.Turbine()
-TARGETS = {"beta2_m2": "2", "omega_r_m2": "2.5", "pitch2": "7", "pitch3": "17", "drivetrain": "90% found"}
-"""The delays that the project aims at, s; 0.02 for the other faults."""
 
 
 def run(scenario: windfdi.Scenario | str, seed: int, **options: Any) -> windfdi.Result:
@@ -54,7 +52,7 @@ def alarms(scores: Iterable[DetectorScore]) -> str:
     return f"\n{total} false alarms in {len(runs)} runs: {total / len(runs):.2f} a run."
 
 
-def against_limit(scenarios: Sequence[str], seeds: int, targets: bool) -> None:
+def against_limit(scenarios: Sequence[str], seeds: int) -> None:
     """Each fault's delay to isolation beside the information limit of the same runs."""
     scores, limits = [], []
     for scenario in scenarios:
@@ -62,14 +60,13 @@ def against_limit(scenarios: Sequence[str], seeds: int, targets: bool) -> None:
             result = run(scenario, seed, signals=True)
             scores.append(result.score["it"])
             limits.append(information_limit(result))
-    header("Fault", "Component", *["Target, s"] * targets, "Isolated, s", "Limit, s", "Flagged", "Released, s")
+    header("Fault", "Component", "Isolated, s", "Limit, s", "Flagged", "Released, s")
     for i, fault in enumerate(scores[0].faults):
         faults = [score.faults[i] for score in scores]
         releases = [f.release_s for f in faults if f.release_s is not None]
         row(
             fault.id,
             f"`{fault.target}`",
-            *[TARGETS.get(fault.target, "0.02")] * targets,
             spread([f.isolate_s for f in faults]),
             spread([limit[i].delay_s for limit in limits]),
             f"{statistics.mean(f.flagged_share for f in faults):.0%}",
@@ -80,12 +77,12 @@ def against_limit(scenarios: Sequence[str], seeds: int, targets: bool) -> None:
 
 def delays(seeds: int) -> None:
     """The seven test sets."""
-    against_limit([f"benchmark-{number}" for number in range(1, 8)], seeds, targets=True)
+    against_limit([f"benchmark-{number}" for number in range(1, 8)], seeds)
 
 
 def overlap(seeds: int) -> None:
     """The overlapping faults A to F."""
-    against_limit(["multiple-faults"], seeds, targets=False)
+    against_limit(["multiple-faults"], seeds)
 
 
 def robustness(seeds: int) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 from windfdi.compiled import call, entry
 from windfdi.compilers import build_cached
 from windfdi.fmi import Plant, open_fmu
-from windfdi.fmi.trials import resident_megabytes
+from windfdi.fmi.checking.trials import resident_megabytes
 from windfdi.turbine.signals import DT, FAULT_INPUTS, Floats
 
 LEVELS = {"wind": 10.0, "wind_mean": 10.0, "tau_g_ref": 15_000.0}

@@ -21,8 +21,8 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 import windfdi
-from windfdi.io.options import WindFileOptions
-from windfdi.io.wind_file import read_wind
+from windfdi.io.inputs.wind_file import read_wind
+from windfdi.io.tables.options import WindFileOptions
 from windfdi.recording import detect
 from windfdi.recording.channel_map import CHANNELS
 

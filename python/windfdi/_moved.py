@@ -6,7 +6,19 @@ from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+_SORTED = {
+    "io.readers": "bladed hawc2 matlab openfast containers delimited formats source layout",
+    "io.tables": "table series numbers dates options choice cells",
+    "io.inputs": "wind_file wind_names inflow rotor_file case_files",
+    "fmi.description": "archive parts port_map roles system wiring",
+    "fmi.stepping": "instance calls schedule master stepper messages",
+    "fmi.solvers": "ode integrator cvode runge_kutta",
+    "fmi.checking": "check draft guess trials",
+}
+"""Folders, with the modules that stood one level higher."""
+
 MOVED = {
+    **{f"{new.partition('.')[0]}.{name}": f"{new}.{name}" for new, old in _SORTED.items() for name in old.split()},
     "build": "compilers",
     "cosim": "simulation",
     "cosim.record": "results.record",

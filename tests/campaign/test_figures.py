@@ -22,7 +22,7 @@ from windfdi.campaign.summary import _Alarms
 from windfdi.campaign.sweep import read_sweeps, vary
 from windfdi.campaign.trial import blame
 from windfdi.detectors.udc import UpDownCounters
-from windfdi.fmi.port_map import PortMap, port_map_files
+from windfdi.fmi.description.port_map import PortMap, port_map_files
 from windfdi.simulation import Settings
 
 MARKUP = '=</script><b id="injected">[red]a|b_ & 5%'

@@ -11,9 +11,10 @@ from typer.testing import CliRunner
 
 from support import ROOT, run, scenario
 from windfdi.cli import app
-from windfdi.fmi import open_fmu, trials
-from windfdi.fmi.check import check
-from windfdi.fmi.port_map import PortMap
+from windfdi.fmi import open_fmu
+from windfdi.fmi.checking import trials
+from windfdi.fmi.checking.check import check
+from windfdi.fmi.description.port_map import PortMap
 
 GUIDE = (ROOT / "docs/tasks/any-fmu.md").read_text(encoding="utf-8")
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from support import run, scenario
 from windfdi import InputError
-from windfdi.fmi import archive, open_fmu, port_map_files
-from windfdi.fmi.archive import open_archive
+from windfdi.fmi import open_fmu, port_map_files
+from windfdi.fmi.description import archive
+from windfdi.fmi.description.archive import open_archive
 from windfdi.fmi.units import factor
 
 PARTS = '[[part]]\nname = "a"\nfmu = "toy1.fmu"\n[[part]]\nname = "b"\nfmu = "toy1.fmu"\n'

@@ -4,11 +4,11 @@ import zipfile
 
 import pytest
 
-from windfdi.fmi.archive import open_archive
-from windfdi.fmi.draft import draft
-from windfdi.fmi.guess import guess_all, likely_role
-from windfdi.fmi.port_map import PortMap
-from windfdi.fmi.roles import CONTROLLER, DETECTOR, PLANT
+from windfdi.fmi.checking.draft import draft
+from windfdi.fmi.checking.guess import guess_all, likely_role
+from windfdi.fmi.description.archive import open_archive
+from windfdi.fmi.description.port_map import PortMap
+from windfdi.fmi.description.roles import CONTROLLER, DETECTOR, PLANT
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from support import ROOT, fault, run, scenario
 from windfdi import InputError, SimulationError, campaign
 from windfdi.cli import app
 from windfdi.fmi import open_fmu
-from windfdi.fmi.roles import CONTROLLER, DETECTOR
+from windfdi.fmi.description.roles import CONTROLLER, DETECTOR
 from windfdi.simulation.fmu_trials import GuestTrials
 
 both_versions = pytest.mark.parametrize("version", [2, 3])

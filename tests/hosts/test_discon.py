@@ -15,7 +15,7 @@ from support import fault, run, scenario
 from windfdi import InputError, SimulationError, campaign
 from windfdi.cli import app
 from windfdi.compilers.embedded.binaries import c_compiler
-from windfdi.io.case_files import named_files
+from windfdi.io.inputs.case_files import named_files
 
 
 @pytest.fixture(scope="module")

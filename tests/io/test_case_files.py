@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windfdi import InputError
-from windfdi.io.case_files import InputFile, named_files
+from windfdi.io.inputs.case_files import InputFile, named_files
 
 TEXT = """------- A title -------
 The DT of this case is small

@@ -7,7 +7,7 @@ import pytest
 
 import windfdi
 from support import ROOT, run, scenario
-from windfdi.io.table import Table, read_columns
+from windfdi.io.tables.table import Table, read_columns
 from windfdi.recording import detect
 from windfdi.scenario.wind import wind_profile
 

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windfdi import InputError, detect
-from windfdi.io import source
-from windfdi.io.formats import data_hash
-from windfdi.io.options import RotorFileOptions, WindFileOptions
-from windfdi.io.rotor_file import read_rotor
-from windfdi.io.table import Table, read_columns
-from windfdi.io.wind_file import read_wind
+from windfdi.io.inputs.rotor_file import read_rotor
+from windfdi.io.inputs.wind_file import read_wind
+from windfdi.io.readers import source
+from windfdi.io.readers.formats import data_hash
+from windfdi.io.tables.options import RotorFileOptions, WindFileOptions
+from windfdi.io.tables.table import Table, read_columns
 
 ROWS = 50
 RAMP = np.linspace(1, 1.02, ROWS)

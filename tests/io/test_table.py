@@ -15,10 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windfdi import InputError
-from windfdi.io import containers, delimited, formats, matlab, table
-from windfdi.io.options import SeriesOptions
-from windfdi.io.series import Series
-from windfdi.io.table import Table, read_columns
+from windfdi.io.readers import containers, delimited, formats, matlab
+from windfdi.io.tables import table
+from windfdi.io.tables.options import SeriesOptions
+from windfdi.io.tables.series import Series
+from windfdi.io.tables.table import Table, read_columns
 
 CLEAN = "time,wind speed,power\n0,8.5,1200.25\n0.5,9.25,-3.5\n1,10,2100\n"
 EXPECTED = {"time": [0, 0.5, 1], "wind speed": [8.5, 9.25, 10], "power": [1200.25, -3.5, 2100]}

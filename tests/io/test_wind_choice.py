@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import windfdi
 from support import ROOT, run, scenario
 from windfdi import InputError
-from windfdi.io.options import WindFileOptions
-from windfdi.io.wind_file import read_wind
+from windfdi.io.inputs.wind_file import read_wind
+from windfdi.io.tables.options import WindFileOptions
 from windfdi.scenario.wind import WindSource
 
 CASES = sorted((ROOT / "tests/io/cases/wind").iterdir())

@@ -11,7 +11,7 @@ import windfdi
 from support import ROOT, run
 from windfdi import campaign
 from windfdi.cli import app
-from windfdi.fmi.port_map import PortMap
+from windfdi.fmi.description.port_map import PortMap
 from windfdi.recording.channel_map import load_map
 
 INPUTS = ROOT / "tests/stored/inputs-format-1"

@@ -19,7 +19,7 @@ from support import fault, run, scenario
 from windfdi import InputError, SimulationError
 from windfdi.cli import app
 from windfdi.detectors.registry import SHIPPED
-from windfdi.io import containers
+from windfdi.io.readers import containers
 from windfdi.recording import LiveDetection, detect
 from windfdi.recording.channel_map import CHANNELS
 from windfdi.recording.resample import Resampler

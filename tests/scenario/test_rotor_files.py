@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from support import ROOT, run, scenario
 from windfdi import InputError, Turbine
-from windfdi.io.options import RotorFileOptions
-from windfdi.io.rotor_file import read_rotor
+from windfdi.io.inputs.rotor_file import read_rotor
+from windfdi.io.tables.options import RotorFileOptions
 from windfdi.scenario.data_sheet import data_sheet
 from windfdi.turbine import TURBINES
 

@@ -11,7 +11,7 @@ import scipy.io
 import windfdi
 from support import run, scenario
 from windfdi import InputError, load_scenario
-from windfdi.io import wind_file
+from windfdi.io.inputs import wind_file
 from windfdi.scenario.wind import WindSource, wind_profile
 
 MAST = "time,wind\n0,8\n1,10\n2,9\n3,11\n4,12\n5,12\n"

@@ -17,7 +17,7 @@ from windfdi.campaign.outcome import Job, Outcome
 from windfdi.campaign.plan import Plan, built, code_hash, swap_paths
 from windfdi.campaign.workers import Pool, Stopped
 from windfdi.errors import InputError, SimulationError, WindFDIError
-from windfdi.fmi.port_map import PortMap
+from windfdi.fmi.description.port_map import PortMap
 
 try:
     import distributed

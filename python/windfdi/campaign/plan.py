@@ -18,7 +18,7 @@ from windfdi.compilers.target import Target
 from windfdi.errors import InputError, suggest
 from windfdi.fmi import port_map_files
 from windfdi.io import digest as digests
-from windfdi.io.case_files import is_case, named_files
+from windfdi.io.inputs.case_files import is_case, named_files
 from windfdi.paths import LIBRARY
 from windfdi.results.record import versions
 from windfdi.scenario import Scenario, load_scenario

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from windfdi.campaign.ranking import Json
-from windfdi.io.cells import as_text, byte_order_mark
+from windfdi.io.tables.cells import as_text, byte_order_mark
 
 NOTHING = "–"
 

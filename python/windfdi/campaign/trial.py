@@ -18,7 +18,7 @@ from windfdi.campaign.outcome import (
     Outcome,
 )
 from windfdi.fmi import open_fmu
-from windfdi.io.case_files import is_case
+from windfdi.io.inputs.case_files import is_case
 from windfdi.scenario import Fault, Scenario
 from windfdi.scenario.draw import drawn
 from windfdi.scoring import Spans

@@ -33,9 +33,9 @@ def fmu_check(
     compiler: Compiler = "auto",
 ) -> None:
     """Say whether an FMU will serve as the plant, a detector or the controller, and why not. This runs its code."""
-    from windfdi.fmi import draft as drafting
-    from windfdi.fmi.archive import open_archive
-    from windfdi.fmi.check import check, role_of
+    from windfdi.fmi.checking import draft as drafting
+    from windfdi.fmi.checking.check import check, role_of
+    from windfdi.fmi.description.archive import open_archive
     from windfdi.io.atomic import write_text
     from windfdi.turbine import TURBINES
 

@@ -18,7 +18,7 @@ from windfdi.control.trim import Trim
 from windfdi.errors import InputError, SimulationError
 from windfdi.hosts import discon_host, records
 from windfdi.hosts.link import Link, Swap
-from windfdi.io.case_files import named_files
+from windfdi.io.inputs.case_files import named_files
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import (
     COMMANDS,

@@ -11,10 +11,10 @@ from windfdi.compiled import Status, address, floats_at, routine
 from windfdi.control.base import HostedController
 from windfdi.control.trim import Trim
 from windfdi.errors import SimulationError
+from windfdi.fmi.description.port_map import Value
+from windfdi.fmi.description.roles import CONTROLLER
+from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.guest import Guest, guest_files, open_guest, require_ports
-from windfdi.fmi.port_map import Value
-from windfdi.fmi.roles import CONTROLLER
-from windfdi.fmi.system import Fmu
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, Floats
 
 _FAILED, _NOT_FINITE = 1, 2

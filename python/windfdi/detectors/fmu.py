@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from windfdi.compiled import Row, RowLayout, address, call, floats_at
 from windfdi.detectors.base import Flags, HostedDetector, Residuals
 from windfdi.errors import InputError, SimulationError, suggest
+from windfdi.fmi.description.port_map import Value
+from windfdi.fmi.description.roles import DETECTOR, FLAG, RESIDUAL
+from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.guest import GET_BOOLEAN, Guest, open_guest, require_ports
 from windfdi.fmi.plant import Plant
-from windfdi.fmi.port_map import Value
-from windfdi.fmi.roles import DETECTOR, FLAG, RESIDUAL
-from windfdi.fmi.system import Fmu
 from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASUREMENTS, Commands, Measurements
 
 _BOOLEANS: RowLayout[Row[float]] = RowLayout(Row, ("value",), np.int32)

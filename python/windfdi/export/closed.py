@@ -26,7 +26,7 @@ from windfdi.export.sampled import identifier
 from windfdi.export.ssp import ssp_path, write_closed
 from windfdi.export.surroundings import APPLIED, PREVIOUS, SAMPLED, SENSED, STEP, sensors_fmu, wind_and_faults
 from windfdi.fmi import Fmu
-from windfdi.fmi.archive import open_archive
+from windfdi.fmi.description.archive import open_archive
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.data_sheet import data_sheet
 from windfdi.scenario.draw import drawn

@@ -19,7 +19,7 @@ from windfdi.campaign.sweep import label
 from windfdi.campaign.table_formats import Column, Table
 from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.io.atomic import atomic_path, write_text
-from windfdi.io.cells import as_text, byte_order_mark
+from windfdi.io.tables.cells import as_text, byte_order_mark
 from windfdi.results.result import SIGNALS
 from windfdi.results.signals_file import SignalFile
 from windfdi.scenario import Fault, Scenario

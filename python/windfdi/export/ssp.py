@@ -9,10 +9,10 @@ from typing import NamedTuple
 from windfdi._version import __version__
 from windfdi.compilers.embedded.archive import write_zip
 from windfdi.errors import InputError, suggest
-from windfdi.fmi.archive import Variable, open_archive
-from windfdi.fmi.parts import Part, Tap
-from windfdi.fmi.port_map import INPUT_PORTS, Value
-from windfdi.fmi.system import Fmu
+from windfdi.fmi.description.archive import Variable, open_archive
+from windfdi.fmi.description.parts import Part, Tap
+from windfdi.fmi.description.port_map import INPUT_PORTS, Value
+from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.units import in_base_units
 from windfdi.io.atomic import atomic_path
 from windfdi.turbine.signals import MEASURED, unit

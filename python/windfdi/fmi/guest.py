@@ -11,13 +11,13 @@ import numpy as np
 
 from windfdi.compiled import State, address, call
 from windfdi.errors import InputError, SimulationError
-from windfdi.fmi.archive import open_archive
-from windfdi.fmi.calls import WARNING
-from windfdi.fmi.messages import Messages
+from windfdi.fmi.description.archive import open_archive
+from windfdi.fmi.description.port_map import PortMap, Value, port_map_files
+from windfdi.fmi.description.roles import DETECTOR, Role
+from windfdi.fmi.description.system import Fmu, open_fmu
 from windfdi.fmi.plant import Plant
-from windfdi.fmi.port_map import PortMap, Value, port_map_files
-from windfdi.fmi.roles import DETECTOR, Role
-from windfdi.fmi.system import Fmu, open_fmu
+from windfdi.fmi.stepping.calls import WARNING
+from windfdi.fmi.stepping.messages import Messages
 from windfdi.turbine.signals import DT, RATE, Floats, Ints
 
 _FUNCTIONS = ("fmi2SetReal", "fmi2DoStep", "fmi2GetReal", "fmi2GetBoolean")

@@ -9,13 +9,13 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from windfdi.errors import InputError, SimulationError
-from windfdi.fmi.calls import WARNING
-from windfdi.fmi.instance import Instance
-from windfdi.fmi.master import Master
-from windfdi.fmi.messages import Messages
-from windfdi.fmi.parts import Setting
-from windfdi.fmi.port_map import Value
-from windfdi.fmi.system import Fmu
+from windfdi.fmi.description.parts import Setting
+from windfdi.fmi.description.port_map import Value
+from windfdi.fmi.description.system import Fmu
+from windfdi.fmi.stepping.calls import WARNING
+from windfdi.fmi.stepping.instance import Instance
+from windfdi.fmi.stepping.master import Master
+from windfdi.fmi.stepping.messages import Messages
 from windfdi.turbine.signals import DT, FAULT_INPUTS, RATE
 
 _POINTER, _STATUS = ctypes.c_void_p, ctypes.c_int

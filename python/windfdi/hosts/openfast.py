@@ -28,8 +28,8 @@ from windfdi.fmi import Plant, open_fmu
 from windfdi.hosts import records
 from windfdi.hosts.link import Link, Swap
 from windfdi.hosts.staging import stage
-from windfdi.io.case_files import is_case, named_files
 from windfdi.io.digest import sha256
+from windfdi.io.inputs.case_files import is_case, named_files
 from windfdi.scenario import Scenario
 from windfdi.scenario.case import RPM, Case
 from windfdi.scenario.data_sheet import data_sheet, plant_parameters

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from windfdi.hosts.link import Link
-from windfdi.io.case_files import InputFile, is_case
+from windfdi.io.inputs.case_files import InputFile, is_case
 from windfdi.scenario import Scenario
 from windfdi.scenario.case import RPM, Case
 from windfdi.scenario.wind import WindSource

@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictStr, field_validator,
 
 from windfdi.errors import suggest
 from windfdi.io import units
-from windfdi.io.options import ColumnKey, Moment, SeriesOptions
+from windfdi.io.tables.options import ColumnKey, Moment, SeriesOptions
 from windfdi.io.toml import KeyProblem, Schema, Source, read_toml
 from windfdi.scenario.data_sheet import fitted
 from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND, DataSheet, Rotor, Sensors

@@ -2,8 +2,8 @@
 
 import re
 
-from windfdi.io.table import Header, plain_name
-from windfdi.io.wind_names import speaks_of_wind, wind_columns
+from windfdi.io.inputs.wind_names import speaks_of_wind, wind_columns
+from windfdi.io.tables.table import Header, plain_name
 from windfdi.turbine.signals import unit
 
 _BLADES = {1: "(1|a)", 2: "(2|b)", 3: "(3|c)"}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windfdi.errors import InputError
-from windfdi.io.table import Header
+from windfdi.io.tables.table import Header
 from windfdi.recording.channel_map import CHANNELS, SHORT_KEYS, Channel, ChannelMap
 from windfdi.recording.channel_names import FAST, candidates
 from windfdi.turbine import Turbine

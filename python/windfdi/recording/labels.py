@@ -9,10 +9,10 @@ from typing import Any
 import pyarrow as pa
 
 from windfdi.errors import InputError
-from windfdi.io.dates import DateReader, date_texts
-from windfdi.io.numbers import CellError
-from windfdi.io.series import is_dated
-from windfdi.io.table import Table, plain_name
+from windfdi.io.tables.dates import DateReader, date_texts
+from windfdi.io.tables.numbers import CellError
+from windfdi.io.tables.series import is_dated
+from windfdi.io.tables.table import Table, plain_name
 from windfdi.io.toml import Source, read_toml
 from windfdi.recording.channel_map import FORMAT, Label, load_map
 from windfdi.recording.log import Log

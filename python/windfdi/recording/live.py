@@ -8,7 +8,7 @@ import numpy as np
 
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors
 from windfdi.errors import InputError
-from windfdi.io.table import Header
+from windfdi.io.tables.table import Header
 from windfdi.recording.channel_map import CHANNELS, MapLike, load_map
 from windfdi.recording.channels import Channels
 from windfdi.recording.resample import MIN_RATE, Resampler, check_rate

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from windfdi.errors import InputError
-from windfdi.io.choice import Choice
-from windfdi.io.formats import has_more_rows
-from windfdi.io.series import Series
+from windfdi.io.readers.formats import has_more_rows
+from windfdi.io.tables.choice import Choice
+from windfdi.io.tables.series import Series
 from windfdi.recording.channel_map import CHANNELS, ChannelMap
 from windfdi.recording.channels import Channels
 from windfdi.recording.resample import Piece, Resampler, check_rate

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from windfdi.errors import InputError
-from windfdi.io.case_files import is_case
-from windfdi.io.formats import check_file
+from windfdi.io.inputs.case_files import is_case
+from windfdi.io.readers.formats import check_file
 from windfdi.recording.channel_map import ChannelMap
 from windfdi.results.signals_file import SignalFile
 from windfdi.scenario import Scenario

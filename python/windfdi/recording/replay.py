@@ -9,7 +9,7 @@ import numpy as np
 
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors
 from windfdi.errors import InputError, SimulationError
-from windfdi.io.formats import data_hash
+from windfdi.io.readers.formats import data_hash
 from windfdi.recording.channel_map import CHANNELS, MapLike, load_map
 from windfdi.recording.labels import in_map, read_labels, to_faults
 from windfdi.recording.log import Log

@@ -8,7 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from windfdi.io.choice import in_lines
+from windfdi.io.tables.choice import in_lines
 from windfdi.report import wording
 from windfdi.results.score import Score
 

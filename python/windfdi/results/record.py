@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from windfdi._version import __version__
-from windfdi.io.choice import Choice
+from windfdi.io.tables.choice import Choice
 from windfdi.scenario import Scenario, Timeline
 from windfdi.scoring import Spans
 from windfdi.turbine.signals import Bools, last_sample

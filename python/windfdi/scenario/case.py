@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from windfdi.errors import InputError
-from windfdi.io.case_files import InputFile
+from windfdi.io.inputs.case_files import InputFile
 from windfdi.scenario.rotor import rotor_data
 from windfdi.scenario.schema import Rotor, Scenario
 from windfdi.turbine import TURBINES, Turbine

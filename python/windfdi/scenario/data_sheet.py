@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from windfdi.io.case_files import is_case
+from windfdi.io.inputs.case_files import is_case
 from windfdi.scenario.case import Case
 from windfdi.scenario.rotor import rotor_data
 from windfdi.scenario.schema import Rotor, Scenario, Sensors

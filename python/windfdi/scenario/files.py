@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from windfdi.errors import InputError, suggest
-from windfdi.io.case_files import InputFile, is_case
+from windfdi.io.inputs.case_files import InputFile, is_case
 from windfdi.io.toml import Source, read_toml
 from windfdi.paths import SCENARIOS
 from windfdi.scenario.schema import FORMAT, MAX_DURATION, Scenario, merge

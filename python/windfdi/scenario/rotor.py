@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windfdi.io.choice import Choice
 from windfdi.io.digest import sha256
-from windfdi.io.options import RotorFileOptions
+from windfdi.io.tables.choice import Choice
+from windfdi.io.tables.options import RotorFileOptions
 from windfdi.scenario.schema import Rotor
 from windfdi.turbine.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS, RotorTable
 from windfdi.turbine.signals import Floats
@@ -30,8 +30,8 @@ def rotor_data(rotor: Rotor | None) -> RotorData | None:
     """The table of `rotor.file`, if there is one."""
     if rotor is None or rotor.file is None:
         return None
-    from windfdi.io.formats import check_file
-    from windfdi.io.rotor_file import MAX_BYTES
+    from windfdi.io.inputs.rotor_file import MAX_BYTES
+    from windfdi.io.readers.formats import check_file
 
     path = Path(rotor.file)
     check_file(path, MAX_BYTES)
@@ -40,7 +40,7 @@ def rotor_data(rotor: Rotor | None) -> RotorData | None:
 
 @functools.lru_cache(maxsize=8)
 def _read(path: Path, digest: str, options: str) -> RotorData:
-    from windfdi.io.rotor_file import read_rotor_and_choice
+    from windfdi.io.inputs.rotor_file import read_rotor_and_choice
 
     (tsr, pitch, cq), choice = read_rotor_and_choice(path, RotorFileOptions.model_validate_json(options))
     by_pitch = np.array([np.interp(PITCH_ANGLES, pitch, row) for row in cq])

@@ -20,8 +20,8 @@ from pydantic import (
 )
 
 from windfdi.errors import suggest
-from windfdi.io.case_files import is_case
-from windfdi.io.options import RotorFileOptions, WindFileOptions
+from windfdi.io.inputs.case_files import is_case
+from windfdi.io.tables.options import RotorFileOptions, WindFileOptions
 from windfdi.io.toml import Key, KeyProblem, Schema, Source, first_problem
 from windfdi.scenario.flaws import FlawTables
 from windfdi.scenario.ranges import MAX_WIND_POINTS, Draw, flatten, samples

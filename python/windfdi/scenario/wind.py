@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windfdi.compiled import State, entry
-from windfdi.io.case_files import is_case
-from windfdi.io.choice import Choice
-from windfdi.io.options import WindFileOptions
+from windfdi.io.inputs.case_files import is_case
+from windfdi.io.tables.choice import Choice
+from windfdi.io.tables.options import WindFileOptions
 from windfdi.scenario.noise import NoiseStream
 from windfdi.scenario.schema import Wind
 from windfdi.turbine.signals import DT, Floats
@@ -60,8 +60,8 @@ def wind_profile(wind: Wind, duration: float) -> Profile:
         return Profile(*np.array(wind.mean).T.copy())
     if is_case(wind.file):  # OpenFAST's own, which is known only as the run goes
         return Profile(np.zeros(1), np.zeros(1))
-    from windfdi.io.formats import data_hash
-    from windfdi.io.wind_file import check_limits
+    from windfdi.io.inputs.wind_file import check_limits
+    from windfdi.io.readers.formats import data_hash
 
     path = Path(wind.file)
     check_limits(path, wind)
@@ -76,7 +76,7 @@ def wind_profile(wind: Wind, duration: float) -> Profile:
 @functools.lru_cache(maxsize=2)
 def _read_profile(path: Path, digest: str, options: str, duration: float) -> Profile:
     """Cached by content, since a campaign asks for the same wind in every run."""
-    from windfdi.io.wind_file import read_wind
+    from windfdi.io.inputs.wind_file import read_wind
 
     time, speed, notes, choice = read_wind(path, WindFileOptions.model_validate_json(options), duration)
     if len(time) < 3 or time[-1] - time[0] > _GUSTY_STEP * (len(time) - 1):

@@ -14,7 +14,7 @@ from windfdi.control.discon import DisconController
 from windfdi.control.trim import Trim
 from windfdi.detectors.registry import find_class, instantiate, split_options
 from windfdi.errors import InputError
-from windfdi.io.case_files import is_case
+from windfdi.io.inputs.case_files import is_case
 from windfdi.scenario import Scenario
 from windfdi.scenario.case import SPEED_FILTER, Case
 from windfdi.turbine import Turbine

@@ -8,10 +8,10 @@ import numpy as np
 from windfdi.control.fmu import FmuController
 from windfdi.detectors.fmu import FmuDetector
 from windfdi.errors import WindFDIError
-from windfdi.fmi.check import Finding, keep_journal
-from windfdi.fmi.master import compile_ahead
-from windfdi.fmi.roles import DETECTOR, ROLES
-from windfdi.fmi.system import Fmu, open_fmu
+from windfdi.fmi.checking.check import Finding, keep_journal
+from windfdi.fmi.description.roles import DETECTOR, ROLES
+from windfdi.fmi.description.system import Fmu, open_fmu
+from windfdi.fmi.stepping.master import compile_ahead
 from windfdi.results.result import Result
 from windfdi.scenario import Scenario
 from windfdi.simulation.detector_check import HEALTHY, check_detector, gross_faults

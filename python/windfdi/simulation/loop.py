@@ -22,7 +22,7 @@ from windfdi.detectors.registry import make_detectors
 from windfdi.errors import InputError, SimulationError
 from windfdi.fmi import Fmu
 from windfdi.hosts.openfast import OpenFast
-from windfdi.io.case_files import is_case
+from windfdi.io.inputs.case_files import is_case
 from windfdi.results.record import FmuInfo
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.data_sheet import data_sheet

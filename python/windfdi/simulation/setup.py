@@ -8,7 +8,7 @@ from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
 from windfdi.fmi import Fmu, open_fmu
 from windfdi.hosts.openfast import OpenFast
-from windfdi.io.case_files import is_case
+from windfdi.io.inputs.case_files import is_case
 from windfdi.scenario import Scenario
 from windfdi.scenario.data_sheet import data_sheet as data_sheet  # release 0.1.0 had it here
 from windfdi.scenario.data_sheet import plant_parameters

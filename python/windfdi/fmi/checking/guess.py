@@ -1,0 +1,208 @@
+"""Which variable is which port, by causality, unit, quantity and the words of its name. In doubt, none is.
+
+A variable fits a port if every word of its name is one that the port may have. So `RefGenSpd` is no generator speed,
+since a reference is no measurement, and `TLiquid` is no torque.
+"""
+
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from windfdi.fmi.description.archive import Archive, Variable
+from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role
+from windfdi.fmi.units import factor
+from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASURED, unit
+
+_WORDS = {
+    "pitch": "pitch beta pit",
+    "blade": "blade blades bld bl angle ang collective col coll",
+    "speed": "speed spd omega rpm rate velocity vel dot angular rotational",
+    "torque": "torque torq trq tq tau",
+    "power": "power pwr pow",
+    "rotor": "rotor rot r lss aero aerodynamic",
+    "generator": "generator gen g hss electrical electric elec el e",
+    "wind": "wind wnd vw anemometer",
+    "place": "hub nacelle horizontal hor x",
+    "demand": "demand demanded dem ref reference cmd com command commanded setpoint set sp des desired target r c",
+    "measured": "measured measurement meas m sensor sens actual act",
+    "mean": "mean average avg",
+    "twist": "twist torsion",
+    "pressure": "pressure",
+    "air": "air",
+    "oil": "oil hydraulic",
+    "leak": "leak leakage",
+    "friction": "friction",
+    "offset": "offset bias",
+    "slow": "slow slowdown",
+    "efficiency": "efficiency",
+    "loss": "loss drop",
+    "fault": "fault faulty flag flags alarm fail failed failure detected trip f",
+    "actuator": "actuator act servo",
+    "converter": "converter conv",
+    "drivetrain": "drivetrain drive train gearbox dt",
+    "any": "any",
+    # These say nothing against any port.
+    "": "in input inputs out output outputs u y bus signal signals value turbine wt the of at a is"
+    " deg rad rpm nm knm kw mw",
+}
+_LETTERS = {"w": "speed", "n": "speed", "t": "torque", "q": "torque", "m": "torque", "p": "power", "v": "wind"}
+"""These count only where the unit or the quantity agrees: T is as often a temperature, and p a pressure."""
+_DOUBTS = re.compile(r"\b(temperature|limit|rated|nominal|max|maximum|min|minimum|error|estimated?|initial)\b", re.I)
+_DEMANDS = re.compile(r"\b(reference|set ?point|demand(ed)?|command(ed)?|desired)\b", re.I)
+_QUANTITIES = {
+    "deg": "angle",
+    "rad": "angle",
+    "deg/s": "angularvelocity",
+    "rad/s": "angularvelocity",
+    "N.m": "torque",
+    "W": "power",
+    "m/s": "velocity",
+}
+"""As Modelica and FMI name them."""
+
+# What the name of a signal must say, and what else it may.
+_SIGNALS = {
+    "beta_ref": ("pitch", "blade demand"),
+    "tau_g_ref": ("torque", "generator demand"),
+    "wind": ("wind", "speed place measured"),
+    "wind_mean": ("wind mean", "speed place"),
+    "pressure_drop": ("pressure loss", "pitch blade oil fault"),
+    "air_in_oil": ("air oil", "pitch blade fault"),
+    "leak": ("leak", "pitch blade oil fault"),
+    "friction": ("friction", "pitch blade fault"),
+    "torque_offset": ("torque offset", "generator converter fault"),
+    "converter_slowdown": ("slow", "generator converter fault"),
+    "efficiency_loss": ("efficiency loss", "drivetrain fault"),
+    "beta": ("pitch", "blade measured"),
+    "beta_rate": ("pitch speed", "blade measured"),
+    "omega_r": ("rotor speed", "measured"),
+    "omega_g": ("generator speed", "measured"),
+    "tau_g": ("generator torque", "measured"),
+    "tau_r": ("rotor torque", "measured"),
+    "P_g": ("power", "generator measured"),
+    "twist": ("twist", "drivetrain blade measured"),
+}
+_FLAGS = {
+    "beta": ("fault pitch measured", "blade"),
+    "pitch": ("fault pitch actuator", "blade oil"),
+    "blade": ("fault blade", ""),
+    "omega_r": ("fault rotor speed", "measured"),
+    "omega_g": ("fault generator speed", "measured"),
+    "converter": ("fault converter", "generator torque actuator"),
+    "drivetrain": ("fault drivetrain", ""),
+    "any": ("fault", "any"),
+}
+
+
+class _Sense(NamedTuple):
+    """What a port's variable must say, what else it may, and the numbers that it may have, the best first."""
+
+    needs: set[str]
+    may: set[str]
+    numbers: list[str]
+
+
+def guess(ports: Iterable[str], variables: Mapping[str, Variable], role: Role = PLANT) -> dict[str, str]:
+    """The variable for each port that one fits best. It serves one port, or is an output for every blade's pitch."""
+    ports = list(ports)
+    named = {name: item for name, item in variables.items() if item.causality in ("input", "output")}
+    scores = {(port, name): _score(port, name, item, role) for port in ports for name, item in named.items()}
+    found = {}
+    for (port, name), score in scores.items():
+        shared = [other for other in ports if role.outputs and role.is_output(port) and other[:-1] == port[:-1]]
+        rivals = [scores[port, other] for other in named if other != name]
+        rivals += [scores[other, name] for other in ports if other != port and other not in shared]
+        if score > max([0, *rivals]):
+            found[port] = name
+    return found
+
+
+def guess_all(archive: Archive, role: Role) -> dict[str, str]:
+    """The same for all the ports of a role. A detector's residuals are the outputs that say that they are."""
+    flags = [FLAG + flag for flag in (*COMPONENTS, *GROUPS)] if role is DETECTOR else []
+    found = guess([*role.inputs, *role.outputs, *flags], archive.variables, role)
+    for name in archive.named("output") if role is DETECTOR else ():
+        if archive.variables[name].real and {"res", "resid", "residual", "residuals"} & set(_words(name)):
+            found[RESIDUAL + re.sub(r"^residuals?[._]", "", name)] = name
+    return found
+
+
+def likely_role(archive: Archive) -> Role:
+    """The one for which it has most ports, if some are inputs and some outputs. Otherwise it is taken for a plant."""
+
+    def count(role: Role) -> int:
+        ports = guess_all(archive, role).keys()
+        return len(ports) if ports & set(role.inputs) and ports - set(role.inputs) else 0
+
+    return max(ROLES.values(), key=count)
+
+
+def can_carry(port: str, variable: Variable, role: Role) -> bool:
+    """Whether its causality, type, unit and quantity allow it to be the port."""
+    if variable.causality != ("input" if port in role.inputs else "output") or variable.type == "String":
+        return False
+    if port.startswith(FLAG):
+        return variable.unit in ("", "1")
+    wanted, quantity = unit(port), _quantity(variable)
+    if variable.unit and factor(variable.unit, wanted) is None and not (variable.unit != "1" and quantity):
+        return False
+    return (variable.real or wanted == "1") and quantity in ("", _QUANTITIES.get(wanted, ""))
+
+
+def _score(port: str, name: str, variable: Variable, role: Role) -> float:
+    """Above 0 if the variable fits the port."""
+    if name == port and variable.causality == ("input" if port in role.inputs else "output"):
+        return 100
+    if not can_carry(port, variable, role) or name in role.inputs + role.outputs:
+        return 0
+    words, description = _words(name), variable.declaration.description or ""
+    rest = [word for word in words if "fault" not in _concepts(word)]
+    if port.startswith(FLAG) and rest == _words(port.removeprefix(FLAG)) and (rest != words or not variable.real):
+        return 50
+    sense = _sense(port, role)
+    confirmed = unit(port) != "1" and bool(variable.unit or _quantity(variable))
+    if not port.startswith(FLAG) and (
+        _DOUBTS.search(description) or (_DEMANDS.search(description) and port not in COMMANDS)
+    ):
+        return 0
+    if (confirmed or not variable.real) and all(word.isdigit() or _concepts(word) == {""} for word in words):
+        words = _words(re.split(r"[,;(\[]", description)[0])  # a name such as u[3] says nothing
+    said = [_concepts(word) | ({_LETTERS.get(word)} if confirmed else set()) for word in words if not word.isdigit()]
+    numbers = "".join(word.lstrip("0") or "0" for word in words if word.isdigit())
+    allowed, every = sense.needs | sense.may, frozenset().union(*said)
+    if numbers not in sense.numbers or not sense.needs <= every or not all(word & {*allowed, ""} for word in said):
+        return 0
+    telling = [word for word in words if not word.isdigit() and _concepts(word) != {""}]
+    if len("".join(telling)) == 1 or (port == "tau_g_ref" and not every & {"generator", "demand"}):
+        return 0  # F is as likely a force as a fault, and a torque may be any
+    return 1 + len(allowed & every) + confirmed - 0.1 * sense.numbers.index(numbers)
+
+
+def _sense(port: str, role: Role) -> _Sense:
+    name = port.removeprefix(FLAG)
+    signal, numbers = MEASURED.get(name, name).rstrip("123"), "".join(re.findall(r"\d", name))
+    needs, may = (set(words.split()) for words in (_FLAGS if port.startswith(FLAG) else _SIGNALS)[signal])
+    if port.startswith(FLAG):
+        return _Sense(needs, may, [numbers])
+    if role is DETECTOR and port in COMMANDS:  # both the demand and its measurement are inputs
+        needs.add("demand")
+    if not numbers:
+        return _Sense(needs, may, ["", "1"])
+    # One sensor is the first of a pair, and one pitch is that of the first blade, or as an output of all.
+    short = [numbers[:-1]] if name in MEASURED and numbers.endswith("1") else []
+    return _Sense(needs, may, [numbers, *short, *[""] * (set(numbers) == {"1"} or port in role.outputs)])
+
+
+def _quantity(variable: Variable) -> str:
+    declared = variable.declaration.quantity or getattr(variable.declaration.declaredType, "quantity", None) or ""
+    return re.sub(r"[\W_]", "", declared).lower()
+
+
+def _words(text: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
+
+
+@functools.cache
+def _concepts(word: str) -> frozenset[str | None]:
+    return frozenset(concept for concept, words in _WORDS.items() if word in words.split())

@@ -1,0 +1,1 @@
+"""The integrators for model exchange."""

@@ -1,0 +1,1 @@
+"""Instances of FMUs, and the compiled calls that step them."""

@@ -1,0 +1,1 @@
+"""The files that describe a run: wind, rotor tables and OpenFAST's cases."""

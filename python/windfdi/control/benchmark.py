@@ -4,10 +4,7 @@ import math
 
 from windfdi.control.base import CompiledController
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import DT, Commands, Measurements
-
-MIN_PITCH, MAX_PITCH = -2.0, 90.0
-"""The blades' stops, deg."""
+from windfdi.turbine.signals import DT, MAX_PITCH, MIN_PITCH, Commands, Measurements
 
 
 class BenchmarkController(CompiledController):

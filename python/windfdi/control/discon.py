@@ -13,7 +13,6 @@ import numpy as np
 
 from windfdi.compiled import State, Status, address, floats_at, routine
 from windfdi.control.base import HostedController
-from windfdi.control.benchmark import MAX_PITCH, MIN_PITCH
 from windfdi.control.trim import Trim
 from windfdi.errors import InputError, SimulationError
 from windfdi.hosts import discon_host, records
@@ -23,7 +22,9 @@ from windfdi.turbine import Turbine
 from windfdi.turbine.signals import (
     COMMANDS,
     DT,
+    MAX_PITCH,
     MEASUREMENTS,
+    MIN_PITCH,
     OMEGA_G_M,
     OMEGA_R_M,
     P_G_M,

@@ -10,14 +10,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from windfdi.compiled import State
-from windfdi.control.benchmark import MAX_PITCH, MIN_PITCH
 from windfdi.control.supervised import Blade, Converter, Flag, Pair
 from windfdi.control.trim import Trim
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import (
     ACTUATORS,
     DT,
+    MAX_PITCH,
     MEASURED,
+    MIN_PITCH,
     P_G_M,
     SENSORS,
     TAU_G_M,

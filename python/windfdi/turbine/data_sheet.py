@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.rotor import RotorTable, benchmark_table, nrel5mw_table
 from windfdi.turbine.signals import MEASURED, Floats
 
@@ -23,8 +24,8 @@ NOISE = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Turbine:
-    """A turbine's data sheet, in SI units with pitch in deg. The defaults are the 4.8 MW benchmark's.
+class Turbine(Equipment):
+    """A turbine's data sheet and equipment, in SI units with pitch in deg. The defaults are the 4.8 MW benchmark's.
 
     The symbols are those of the Modelica components.
     """

@@ -15,6 +15,10 @@ RATE = 100
 DT = 1 / RATE
 """The sample time, s."""
 
+MIN_PITCH = -2.0
+MAX_PITCH = 90.0
+"""The blades' end stops, deg."""
+
 
 def last_sample(time: float) -> int:
     """The last sample at or before `time`, forgiving the rounding of decimal fractions."""

@@ -38,9 +38,11 @@ equation
     column0[i] = noEvent(min(floor(column[i]), 52));
     // This is interpolate(cq, row[i], column[i]). To pass the table, OpenModelica would allocate a descriptor at
     // each evaluation, which its co-simulation FMUs never free. Single elements need none.
+    // Each subscript is a sum on purpose. Under noEvent, OpenModelica 1.26 and 1.27 take a lone integer(x) for a Boolean,
+    // and read the next cell.
     tau[i] = rho*pi*R^3/6*v[i]^2*noEvent(bilinear(
-      cq[integer(row0[i]), integer(column0[i])], cq[integer(row0[i]), integer(column0[i]) + 1],
-      cq[integer(row0[i]) + 1, integer(column0[i])], cq[integer(row0[i]) + 1, integer(column0[i]) + 1],
+      cq[integer(row0[i] - 1) + 1, integer(column0[i] - 1) + 1], cq[integer(row0[i] - 1) + 1, integer(column0[i] - 1) + 2],
+      cq[integer(row0[i] - 1) + 2, integer(column0[i] - 1) + 1], cq[integer(row0[i] - 1) + 2, integer(column0[i] - 1) + 2],
       row[i] - row0[i], column[i] - column0[i]));
   end for;
   tau_r = sum(tau);

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,12 +12,34 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+PROGRAMS = {
+    "openmodelica": openmodelica.find_omc,
+    "omsimulator": lambda: shutil.which("OMSimulator"),
+    "openfast": lambda: os.environ.get("WINDFDI_OPENFAST") or shutil.which("openfast"),
+    "valgrind": lambda: shutil.which("valgrind"),
+}
+"""How to find the real program that each marker stands for."""
+
+
+def programs_of(item):
+    return [marker for marker in PROGRAMS if item.get_closest_marker(marker)]
+
+
 def pytest_runtest_setup(item):
     """The same tests run with and without omc: only those marked `openmodelica` let `auto` find it."""
-    marked = item.get_closest_marker("openmodelica")
-    os.environ["WINDFDI_COMPILER"] = "auto" if marked else "embedded"
-    if marked and openmodelica.find_omc() is None:
-        pytest.skip("OpenModelica's omc is not installed")
+    os.environ["WINDFDI_COMPILER"] = "auto" if "openmodelica" in programs_of(item) else "embedded"
+    for marker in programs_of(item):
+        if not PROGRAMS[marker]():
+            pytest.skip(f"{marker} is not installed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI, a test of a real program must run, whatever its reason to skip."""
+    report = yield
+    if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail") and programs_of(item):
+        report.outcome, report.longrepr = "failed", f"With CI=true this test may not skip. {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(params=["embedded", pytest.param("openmodelica", marks=pytest.mark.openmodelica)])

@@ -1,22 +1,18 @@
-"""Inside a worker process: jobs come in as lines of JSON, and signs of life and outcomes go out."""
+"""Inside a worker process: jobs come in, and signs of life and outcomes go out."""
 
 import contextlib
 import errno
 import faulthandler
-import json
-import os
-import queue
-import shutil
 import sys
-import threading
 import time
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 from windfdi.campaign.outcome import Job
 from windfdi.campaign.trial import run_job
 from windfdi.compiled import cache
 from windfdi.errors import InputError
+from windfdi.io.child import Parent
 from windfdi.simulation.monitor import DetectorFailure, cause_of
 
 MAX_RUNS = 250
@@ -29,14 +25,14 @@ MAX_IDLE = 120
 class _Watch:
     """The way out. A compiler takes as long as it takes, and is not the run's cost."""
 
-    def __init__(self, descriptor: int) -> None:
-        self._out = os.fdopen(descriptor, "w", encoding="utf-8")
+    def __init__(self, parent: Parent) -> None:
+        self._parent = parent
         self._due = self._compiling = self._since = 0.0
         self._depth, self._hears_numba = 0, False
         self.interval = 1.0
 
     def send(self, **message: Any) -> None:
-        print(json.dumps(message), file=self._out, flush=True)
+        self._parent.say(**message)
         self._due = 0.0
 
     def seconds(self) -> float:
@@ -80,37 +76,20 @@ class _Watch:
             self.beat()
 
 
-def serve(descriptor: int, scratch: str) -> NoReturn:
-    """Answer on `descriptor` until standard input ends. That also ends a run that hangs."""
+def serve(parent: Parent) -> None:
+    """Answer each job."""
     faulthandler.enable(all_threads=False)
-    watch = _Watch(descriptor)
+    watch = _Watch(parent)
     cache.while_compiling = watch.compiling
-    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-    source = os.fdopen(os.dup(0), encoding="utf-8")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a detector that asks for input must not take a job
-
-    def leave() -> NoReturn:
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
-
-    def listen() -> None:
-        for line in source:
-            lines.put(line)
-        leave()
-
-    threading.Thread(target=listen, daemon=True).start()
     runs, first_peak = 0, 0.0
-    try:
-        watch.send(running=False)
-        while True:
-            job = Job.model_validate_json(lines.get(timeout=MAX_IDLE))
-            watch.interval = min(job.timeout / 10, 1.0)
-            answer, sound = _answer(job, watch)
-            runs += not job.check
-            first_peak = _peak() if runs <= 1 else first_peak
-            watch.send(**answer, retire=not sound or runs >= MAX_RUNS or _peak() > first_peak + MAX_GROWTH)
-    except (queue.Empty, BrokenPipeError):
-        leave()
+    watch.send(running=False)
+    for sent in parent.jobs(MAX_IDLE):
+        job = Job.model_validate_json(sent["job"])
+        watch.interval = min(job.timeout / 10, 1.0)
+        answer, sound = _answer(job, watch)
+        runs += not job.check
+        first_peak = _peak() if runs <= 1 else first_peak
+        watch.send(**answer, retire=not sound or runs >= MAX_RUNS or _peak() > first_peak + MAX_GROWTH)
 
 
 def _answer(job: Job, watch: _Watch) -> tuple[dict[str, Any], bool]:

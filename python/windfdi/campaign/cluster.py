@@ -5,8 +5,6 @@ import itertools
 import json
 import logging
 import os
-import shutil
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -18,6 +16,7 @@ from windfdi.campaign.plan import Plan, built, code_hash, swap_paths
 from windfdi.campaign.workers import Pool, Stopped
 from windfdi.errors import InputError, SimulationError, WindFDIError
 from windfdi.fmi.description.port_map import PortMap
+from windfdi.io.scratch import Scratch
 
 try:
     import distributed
@@ -58,7 +57,8 @@ class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
         return "".join(f"{key} = {_toml(value)}\n" for key, value in data.items())
 
     def setup(self, worker: Any) -> None:
-        self.root = Path(tempfile.mkdtemp(prefix="windfdi-", dir=worker.local_directory))
+        self.scratch = Scratch(worker.local_directory)
+        self.root = self.scratch.path
         (self.root / self.places[self.folder]).mkdir(parents=True, exist_ok=True)
         for path, content in self.contents.items():
             copy = self.root / self.places[path]
@@ -68,7 +68,7 @@ class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
 
     def teardown(self, worker: Any) -> None:
         self.pool.close()
-        shutil.rmtree(self.root, ignore_errors=True)
+        self.scratch.remove()
 
 
 def _place(path: str) -> str:

@@ -1,15 +1,8 @@
 """Worker processes, seen from outside. Native code runs only in them, so a crash or a hang costs one run."""
 
-import contextlib
 import itertools
-import json
 import os
-import queue
-import shutil
-import signal
-import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -18,15 +11,11 @@ from typing import Any
 
 from windfdi.campaign.outcome import Job, Outcome
 from windfdi.errors import InputError, SimulationError
+from windfdi.io.child import START_UP, Child, Ended
 
 IN_WORKER = "WINDFDI_WORKER"
 """An environment variable that is set in a worker."""
-PATIENCE = 600.0
-"""The least time, s, that a worker gets to start, to make its detectors and to compile."""
-
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-# Whatever an FMU or a detector prints goes to the log, and not among the answers.
-_START = "import os, sys; out = os.dup(1); os.dup2(2, 1); import windfdi.campaign.child as c; c.serve(out, sys.argv[1])"
 
 
 class Stopped(SimulationError):
@@ -37,63 +26,33 @@ class _Died(Exception):
     """The process ended in the middle of a job."""
 
 
-class _Process:
-    """One worker. Its temporary files are in a folder of its own, so none outlives it."""
+class _Process(Child):
+    """One worker."""
 
     def __init__(self, folder: Path | None) -> None:
+        super().__init__("windfdi.campaign.child", folder, dict.fromkeys((*_THREADS, IN_WORKER), "1"))
         self.used = self._started = False
-        self._scratch = Path(tempfile.mkdtemp(prefix="windfdi-worker-"))
-        environment = os.environ | dict.fromkeys((*_THREADS, IN_WORKER), "1") | {"TMPDIR": str(self._scratch)}
-        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        self._log = (self._scratch / "log").open("a+b", buffering=0)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, str(self._scratch)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            cwd=folder,
-            env=environment,
-            start_new_session=True,  # Ctrl-C is for the campaign, and must not look like a crash
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
-
-    def _listen(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as lines:
-            for line in lines:
-                self._lines.put(line)
-        self._lines.put(b"")
 
     def ask(self, job: Job) -> dict[str, Any]:
         """The answer to a job. Raises _Died, or TimeoutError if the run makes no progress."""
-        assert self._process.stdin
-        self._log.truncate(0)
-        with contextlib.suppress(OSError):  # if it is dead, the end of its output says so
-            self._process.stdin.write(job.model_dump_json().encode() + b"\n")
-            self._process.stdin.flush()
+        self.send({"job": job.model_dump_json()})
         message = {"running": False}
         while "running" in message:
-            limit = job.timeout if message["running"] else max(job.timeout, PATIENCE)
+            limit = job.timeout if message["running"] else max(job.timeout, START_UP)
             try:
-                line = self._lines.get(timeout=min(limit, threading.TIMEOUT_MAX))
-            except queue.Empty:
+                message, self._started = self.receive(limit), True
+            except TimeoutError:
                 raise TimeoutError(f"the run hung: it made no progress for {limit:g} s.") from None
-            if not line.endswith(b"\n"):
-                raise _Died(self._last_words(job))
-            message, self._started = json.loads(line), True
+            except Ended as end:
+                raise _Died(self._last_words(job, end)) from None
         self.used = self.used or not job.check
         return message
 
-    def _last_words(self, job: Job) -> str:
-        status = self._process.wait()
-        names = {-int(number): number.name for number in signal.Signals}
-        how = f"was ended by {names[status]}" if status in names else f"ended with the exit status {status}"
-        self._log.seek(max(self._log.seek(0, os.SEEK_END) - 20_000, 0))
-        printed, _, trace = self._log.read().decode(errors="replace").partition("Fatal Python error")
+    def _last_words(self, job: Job, end: Ended) -> str:
+        how = f"ended ({end})"
+        printed, _, trace = self.printed().partition("Fatal Python error")
         said = printed.strip().splitlines()[-1:]
-        if status > 0 and not self._started:
+        if end.status > 0 and not self._started:
             raise SimulationError(f"a worker could not start: {''.join(said) or f'it {how}'}.")
         frames = [line.strip().removeprefix("File ") for line in trace.splitlines() if line.startswith("  File ")]
         own = [frame for frame in frames if "site-packages" not in frame and sys.base_prefix not in frame]
@@ -106,23 +65,6 @@ class _Process:
         else:  # inside the compiled loop
             place = " in the FMU" + " or the controller" * bool(job.controller)
         return f"the run crashed{place}: its process {how}." + "".join(f" Last output: {text:.200}" for text in said)
-
-    def kill(self) -> None:
-        """End it, with any program that its FMU started. Any thread may call this."""
-        if sys.platform != "win32" and self._process.returncode is None:
-            with contextlib.suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
-
-    def close(self) -> None:
-        """End it and clear up."""
-        assert self._process.stdin
-        self.kill()
-        self._process.wait()
-        with contextlib.suppress(OSError):
-            self._process.stdin.close()
-        self._log.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
 
 
 class Pool:
@@ -164,7 +106,7 @@ class Pool:
         with self._lock:
             self._closed = True
             for process in self._busy:
-                process.kill()
+                process.program.end()
             while self._idle:
                 self._idle.pop().close()
 

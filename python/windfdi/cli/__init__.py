@@ -25,6 +25,7 @@ from windfdi.cli import (
     train,
 )
 from windfdi.errors import WindFDIError
+from windfdi.io.scratch import clear_scratch
 
 
 class _Group(TyperGroup):
@@ -78,6 +79,7 @@ def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Wind-turbine fault detection and isolation on Modelica FMUs. Start with `windfdi run`."""
+    clear_scratch()
 
 
 def main() -> None:

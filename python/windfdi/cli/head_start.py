@@ -1,20 +1,12 @@
 """On the very first run, a second process builds the plant and compiles the loop while this one does the detectors."""
 
 import contextlib
+import gc
 import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
 
+import windfdi
 from windfdi.paths import cache_dir
-
-_SHORTEST_RUN = """
-import gc, windfdi
-gc.disable()
-scenario = windfdi.Scenario.from_dict({"duration": 0.01, "wind": {"mean": 10}})
-windfdi.run(scenario, detectors=(), compiler="embedded", signals=False)
-"""
 
 
 @contextlib.contextmanager
@@ -23,15 +15,14 @@ def head_start() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             if (os.cpu_count() or 1) > 1 and not any(cache_dir().glob("kernels/Stepper-*.bin")):
-                scratch = stack.enter_context(
-                    tempfile.TemporaryDirectory(prefix="windfdi-", ignore_cleanup_errors=True)
-                )
-                words, nothing = [sys.executable, "-P", "-c", _SHORTEST_RUN], subprocess.DEVNULL
-                options = {
-                    "env": os.environ | {"TMPDIR": scratch},
-                    "stdin": nothing,
-                    "stdout": nothing,
-                    "stderr": nothing,
-                }
-                stack.callback(stack.enter_context(subprocess.Popen(words, **options)).kill)  # type: ignore[call-overload]
+                from windfdi.io.child import Child
+
+                stack.callback(Child(__name__, environment={"WINDFDI_CACHE": str(cache_dir())}).close)
         yield
+
+
+def serve(parent: object) -> None:
+    """The second process: the shortest run."""
+    gc.disable()
+    scenario = windfdi.Scenario.from_dict({"duration": 0.01, "wind": {"mean": 10}})
+    windfdi.run(scenario, detectors=(), compiler="embedded", signals=False)

@@ -7,7 +7,6 @@ import hashlib
 import importlib.metadata
 import json
 import logging
-import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -119,7 +118,7 @@ def _read(path: Path) -> tuple[bytes, list[str]] | None:
 
 
 def _write(path: Path, code: bytes, needs: list[str]) -> None:
-    rest, partial = json.dumps(needs).encode() + b"\n" + code, path.with_suffix(f".{os.getpid()}")
+    """In place: a file that is cut short fails its checksum, and is written again."""
+    rest = json.dumps(needs).encode() + b"\n" + code
     with contextlib.suppress(OSError):
-        partial.write_bytes(hashlib.sha256(rest).hexdigest().encode() + b"\n" + rest)
-        partial.replace(path)
+        path.write_bytes(hashlib.sha256(rest).hexdigest().encode() + b"\n" + rest)

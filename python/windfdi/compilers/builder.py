@@ -7,7 +7,6 @@ import logging
 import os
 import platform
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,6 +16,7 @@ from windfdi.compilers.platforms import choose, zig_version
 from windfdi.compilers.target import Target
 from windfdi.errors import BuildError, InputError, suggest
 from windfdi.io.atomic import atomic_path
+from windfdi.io.scratch import Scratch
 from windfdi.paths import cache_dir
 
 COMPILERS = ("auto", "openmodelica", "embedded")
@@ -68,11 +68,11 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto", platform
     if not path.is_file():
         from windfdi.compilers import embedded
 
-        with tempfile.TemporaryDirectory(prefix="windfdi-") as folder:
+        with Scratch() as folder:
             if use_omc:
-                built = openmodelica.compile_fmu(target, Path(folder))
+                built = openmodelica.compile_fmu(target, folder)
             else:
-                built = embedded.compile_fmu(target, Path(folder), others)
+                built = embedded.compile_fmu(target, folder, others)
             with atomic_path(path) as partial:
                 shutil.copyfile(built, partial)
     _show_notes(path)

@@ -8,7 +8,6 @@ loop closes within it and gives windfdi's own signals:
                                 faults
 """
 
-import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +26,7 @@ from windfdi.export.ssp import ssp_path, write_closed
 from windfdi.export.surroundings import APPLIED, PREVIOUS, SAMPLED, SENSED, STEP, sensors_fmu, wind_and_faults
 from windfdi.fmi import Fmu
 from windfdi.fmi.description.archive import open_archive
+from windfdi.io.scratch import Scratch
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.data_sheet import data_sheet
 from windfdi.scenario.draw import drawn
@@ -88,8 +88,8 @@ def export_closed_ssp(
         parts.append(replace(exports.controller_fmu(control, start), name="controller"))
     parts += [exports.detector_fmu(name, detector) for name, detector in made.items()]
 
-    with tempfile.TemporaryDirectory(prefix="windfdi-") as scratch:
-        files = [write_fmu(ode, "plant", Path(scratch), others)]
+    with Scratch() as scratch:
+        files = [write_fmu(ode, "plant", scratch, others)]
         for i, part in enumerate(parts):
             files.append(part.write(Path(scratch, str(i), f"{identifier(part.name)}.fmu"), others))
         return write_closed(path, [*files, *added], dict(zip(COMMANDS, PREVIOUS, strict=True)), case.duration, STEP)

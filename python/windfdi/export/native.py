@@ -1,6 +1,5 @@
 """A State and its compiled step as shared libraries that need only the C library."""
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from windfdi.compiled.state import packed
 from windfdi.compilers.embedded.archive import PLUMBING
 from windfdi.compilers.embedded.binaries import compile_binaries
 from windfdi.errors import BuildError
+from windfdi.io.scratch import Scratch
 from windfdi.turbine.signals import RATE
 
 _TRIPLES = {
@@ -55,8 +55,7 @@ def libraries(kernel: Kernel, source: str, header: bytes, name: str, platforms: 
     from windfdi.compiled.lowering import llvm_module
 
     module, here = llvm_module(kernel.function, kinds_of(kernel.function, [kernel.state])), Path(__file__).parent
-    with tempfile.TemporaryDirectory(prefix="windfdi-") as scratch:
-        folder = Path(scratch)
+    with Scratch() as folder:
         for file in (here / source, here / "kernel.c", PLUMBING):
             (folder / file.name).write_bytes(file.read_bytes())
         (folder / "kernel.h").write_bytes(header)

@@ -5,7 +5,6 @@ import importlib.util
 import json
 import shutil
 import sys
-import tempfile
 import uuid
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 from windfdi._version import __version__
 from windfdi.errors import BuildError
 from windfdi.io.atomic import atomic_path
+from windfdi.io.scratch import Scratch
 from windfdi.turbine import Turbine
 
 HOST_NEEDS = (
@@ -31,8 +31,8 @@ def wrap(role: str, name: str, source: str, options: dict[str, Any], turbine: Tu
 
     from windfdi.export import slaves
 
-    with tempfile.TemporaryDirectory(prefix="windfdi-") as scratch:
-        folder, files = Path(scratch), {}
+    with Scratch() as folder:
+        files = {}
         (folder / "user").mkdir()
         if ":" in source:
             file, _, class_name = source.rpartition(":")
@@ -66,7 +66,7 @@ def wrap(role: str, name: str, source: str, options: dict[str, Any], turbine: Tu
             )
         finally:
             with contextlib.suppress(ValueError):
-                sys.path.remove(scratch)  # PythonFMU leaves it there
+                sys.path.remove(str(folder))  # PythonFMU leaves it there
         with atomic_path(path) as partial:
             shutil.copyfile(built, partial)
     return path

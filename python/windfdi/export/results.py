@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from windfdi.campaign.sweep import label
 from windfdi.campaign.table_formats import Column, Table
 from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.io.atomic import atomic_path, write_text
+from windfdi.io.scratch import Scratch
 from windfdi.io.tables.cells import as_text, byte_order_mark
 from windfdi.results.result import SIGNALS
 from windfdi.results.signals_file import SignalFile
@@ -112,14 +112,14 @@ def _export_campaign(
             progress(done, len(wanted))
         scenario = Scenario.from_dict(plan.scenario(case, seed))
         driven = plan.model_copy(update={"detectors": plan.detectors[: plan.accommodate]})
-        with tempfile.TemporaryDirectory(prefix=".run-", dir=out) as scratch:
+        with Scratch(out) as scratch:
             try:
                 simulate(
                     scenario, driven.settings(scenario, plan.cases[case].controller, seed, out=scratch, report=False)
                 )
             except SimulationError as error:
                 raise SimulationError(f"{names[case]}, seed {seed}: {error}") from None
-            _write(SignalFile(Path(scratch, SIGNALS)), format, paths[case, seed])
+            _write(SignalFile(scratch / SIGNALS), format, paths[case, seed])
     listed = [
         {"file": path.name, "scenario": names[case], "seed": seed, "settings": label(plan.cases[case].settings)}
         for (case, seed), path in paths.items()

@@ -18,7 +18,8 @@ import numpy as np
 from windfdi.compiled import State, call
 from windfdi.errors import BuildError, InputError
 from windfdi.io.atomic import atomic_path
-from windfdi.io.processes import ending, running
+from windfdi.io.processes import ending, running, tail
+from windfdi.io.scratch import Scratch
 from windfdi.paths import cache_dir
 from windfdi.turbine.signals import Floats
 
@@ -72,10 +73,10 @@ class Link:
         self._stack = contextlib.ExitStack()
         if place := os.environ.get("WINDFDI_HOST_FILES"):
             Path(place).mkdir(parents=True, exist_ok=True)
-            folder = tempfile.mkdtemp(prefix=f"{Path(name).stem}-", dir=place)
+            folder = Path(tempfile.mkdtemp(prefix=f"{Path(name).stem}-", dir=place))
         else:
-            folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="windfdi-"))
-        self.folder, self.kept = Path(folder).absolute(), bool(place)
+            folder = self._stack.enter_context(Scratch())
+        self.folder, self.kept = folder.absolute(), bool(place)
         self._log, self._greeting = self.folder / "console.txt", 0
 
     def start(self, command: Sequence[str | Path], swap: Swap, *, folder: Path | None = None, spins: bool) -> int:
@@ -136,9 +137,7 @@ class Link:
         self._stack.close()
 
     def _last_words(self) -> list[str]:
-        with self._log.open("rb") as log:
-            log.seek(max(self._log.stat().st_size - 4 * _TEXT, self._greeting))
-            text = log.read().decode(errors="replace").replace(f"{self.folder}/", "")
+        text = tail(self._log, 4 * _TEXT, self._greeting).replace(f"{self.folder}/", "")
         text = text.partition("Error termination. Backtrace:")[0].partition("Backtrace for this error:")[0]
         lines = [line.strip() for line in text.splitlines() if any(map(str.isalnum, line))]
         return lines[-_LAST_LINES:]

@@ -1,6 +1,5 @@
 """Where a run's signals go while it runs, and when it ends."""
 
-import contextlib
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -8,10 +7,9 @@ from pathlib import Path
 
 from windfdi.errors import InputError
 from windfdi.io.atomic import Partial, clear_partials, commit, writing
+from windfdi.io.scratch import Scratch
 from windfdi.results.record import Record
 from windfdi.results.result import REPORT, SCORE, SIGNALS, Result
-
-_TEMPORARY = "windfdi-signals.parquet"
 
 
 class Destination:
@@ -25,15 +23,19 @@ class Destination:
         self._cleanup: Callable[[], object] = lambda: None
         if self._folder is None and not signals:
             return
-        folder, name = (Path(tempfile.gettempdir()), _TEMPORARY) if out is None else (Path(out), SIGNALS)
+        folder = self._folder or Path(tempfile.gettempdir())
         try:  # so that a wrong path is refused before the run
             folder.mkdir(parents=True, exist_ok=True)
-            clear_partials(folder, name if out is None else "*")
-            held = Partial(folder.absolute() / name)
+            if self._folder is None:
+                self._scratch = Scratch()
+                self.partial, self._cleanup = self._scratch.path / SIGNALS, self._scratch.remove
+            else:
+                clear_partials(folder)
+                held = Partial(folder.absolute() / SIGNALS)
+                self.partial, self._cleanup = held.path, weakref.finalize(self, held.remove)
         except OSError as error:
             cause = "it is a file" if folder.is_file() else error.strerror
             raise InputError(f"{folder}: cannot hold the results: {cause}.") from None
-        self.partial, self._cleanup = held.path, weakref.finalize(self, held.remove)
 
     def discard(self) -> None:
         """Remove what was written."""
@@ -44,10 +46,8 @@ class Destination:
         if self.partial is None:
             return Result(record, None)
         if self._folder is None:
-            signals = self.partial.with_name(self.partial.stem.lstrip("."))
-            commit(self.partial, signals, sync=False)
-            self._cleanup()
-            weakref.finalize(result := Result(record, signals), _remove, signals)
+            self._cleanup = lambda: None
+            weakref.finalize(result := Result(record, self.partial), self._scratch.__exit__)
             return result
         folder, signals = self._folder, self.partial.with_name(SIGNALS)
         if record.info.status != "complete" and signals.exists():
@@ -66,8 +66,3 @@ class Destination:
             raise
         result.folder = folder
         return result
-
-
-def _remove(path: Path) -> None:
-    with contextlib.suppress(OSError):
-        path.unlink()

@@ -1,5 +1,6 @@
-"""The part of `windfdi fmu check` that runs a detector or a controller. It is the main module of a child process."""
+"""The part of `windfdi fmu check` that runs a detector or a controller. It runs in a child process."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from windfdi.control.fmu import FmuController
 from windfdi.detectors.fmu import FmuDetector
 from windfdi.errors import WindFDIError
-from windfdi.fmi.checking.check import Finding, keep_journal
+from windfdi.fmi.checking.check import Finding, answer
 from windfdi.fmi.description.roles import DETECTOR, ROLES
 from windfdi.fmi.description.system import Fmu, open_fmu
 from windfdi.fmi.stepping.master import compile_ahead
@@ -141,5 +142,4 @@ def _main(job: dict[str, Any], doing: Callable[[str], None]) -> Iterator[Finding
     return GuestTrials(fmu, job["turbine"], doing).findings(job["parameters"])
 
 
-if __name__ == "__main__":
-    keep_journal(_main)
+serve = functools.partial(answer, trials=_main)

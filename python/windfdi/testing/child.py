@@ -1,26 +1,25 @@
-"""The main module of the process that runs an FMU's code, under plain FMPy. It imports nothing of windfdi.
+"""The process that runs an FMU's code, under plain FMPy and with none of windfdi's own stepping.
 
-A job is a folder with job.json and, if there are inputs, inputs.npy. Samples go to samples.bin as they are made, so
-that they outlive a crash, and the file `end` holds the error, or nothing after a good run.
+A job has a folder, with inputs.npy if there are inputs. Samples go to samples.bin as they are made, so that they
+outlive a crash, and the file `end` holds the error, or nothing after a good run.
 """
 
 import collections
 import contextlib
 import ctypes
-import json
 import os
-import signal
-import sys
 from pathlib import Path
 from typing import Any
 
 import fmpy
 import numpy as np
 
+from windfdi.io.child import Parent
 
-def simulate(folder: Path) -> None:
+
+def simulate(job: dict[str, Any]) -> None:
     """Run one job."""
-    job = json.loads((folder / "job.json").read_text("utf-8"))
+    folder = Path(job["folder"])
     os.chdir(job["working_folder"])
     recorders = set()
     times: collections.deque[float] = collections.deque(maxlen=1000)
@@ -81,33 +80,19 @@ def mend_nominals(fmu: Any) -> None:
     fmu.getNominalsOfContinuousStates = positive
 
 
-def serve() -> None:
-    """For each line with a folder and a timeout, run that job in a fork and print its exit status.
-
-    So each job has a process of its own, without the third of a second that importing FMPy takes.
-    """
-    if sys.platform != "linux":
-        raise NotImplementedError("forking is safe on Linux only")
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+def serve(parent: Parent) -> None:
+    """Say that a job starts, run it in a fork, and give the fork's exit status. Without forks, run one job and end."""
     with contextlib.suppress(OSError):
         import fmpy.sundials  # noqa: F401
-    for line in sys.stdin:
-        folder, timeout = json.loads(line)
+    for job in parent.jobs():
+        parent.say()
+        if not job["fork"]:
+            simulate(job)
+            return
         if (child := os.fork()) == 0:
             try:
-                signal.setitimer(signal.ITIMER_REAL, timeout)
-                os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-                os.dup2(os.open(Path(folder, "log"), os.O_WRONLY | os.O_CREAT), 1)
-                os.dup2(1, 2)
-                simulate(Path(folder))
+                simulate(job)
                 ctypes.CDLL(None).fflush(None)
             finally:
                 os._exit(0)
-        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-
-
-if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        simulate(Path(sys.argv[1]))
-    else:
-        serve()
+        parent.say(status=os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))

@@ -1,10 +1,9 @@
 """The Modelica files of a build: which ones Rumoca reads, and where in them a thing stands."""
 
+import contextlib
 import functools
 import hashlib
 import re
-import shutil
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from windfdi.compilers import libraries
 from windfdi.compilers.embedded import essentials
 from windfdi.compilers.target import Target, entry_file
 from windfdi.errors import InputError
+from windfdi.io.scratch import Scratch
 from windfdi.paths import cache_dir
 
 _STRING_OR_COMMENT = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/', re.S)
@@ -151,12 +151,10 @@ def store(texts: dict[Path, str]) -> Path:
     folder = cache_dir() / "modelica" / hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:20]
     if not folder.is_dir():
         folder.parent.mkdir(parents=True, exist_ok=True)
-        partial = Path(tempfile.mkdtemp(dir=folder.parent))
-        for path, text in texts.items():
-            (partial / path).parent.mkdir(parents=True, exist_ok=True)
-            (partial / path).write_bytes(text.encode())
-        try:
-            partial.rename(folder)
-        except OSError:  # another process was first
-            shutil.rmtree(partial)
+        with Scratch(folder.parent) as partial:
+            for path, text in texts.items():
+                (partial / path).parent.mkdir(parents=True, exist_ok=True)
+                (partial / path).write_bytes(text.encode())
+            with contextlib.suppress(OSError):  # another process was first
+                partial.rename(folder)
     return folder.resolve()

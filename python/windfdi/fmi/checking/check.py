@@ -1,12 +1,6 @@
 """Whether an FMU will serve in its role, and why not. Its code runs only in a child process."""
 
-import json
-import os
-import signal
-import subprocess
-import sys
-import tempfile
-import time
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -19,12 +13,11 @@ from windfdi.fmi.description.archive import Archive, open_archive
 from windfdi.fmi.description.port_map import PortMap
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role, port_unit
 from windfdi.fmi.description.system import Fmu
+from windfdi.io.child import START_UP, Child, Ended, Parent
 from windfdi.turbine.signals import FAULT_INPUTS
 
-_START_UP = 300
-"""Seconds that the child may take before it loads the FMU. Its first start compiles code."""
 _TRIALS = {True: "windfdi.fmi.checking.trials", False: "windfdi.simulation.fmu_trials"}
-"""The child's main module, for a plant and for the others, which are tried in the closed loop."""
+"""The child's module, for a plant and for the others, which are tried in the closed loop."""
 
 
 class Finding(NamedTuple):
@@ -159,58 +152,25 @@ def _units(fmu: Fmu) -> Iterator[Finding]:
 
 
 def _in_child(module: str, job: dict[str, Any], timeout: float) -> Iterator[Finding]:
-    """Run a module that calls `keep_journal`, which tells by a file, since FMUs print what they like."""
-    with tempfile.TemporaryDirectory(prefix="windfdi-", ignore_cleanup_errors=True) as folder:
-        journal, printed = Path(folder, "journal"), Path(folder, "printed")
-        journal.touch()
-        command = [sys.executable, "-P", "-m", module, str(journal), json.dumps(job, default=str)]
-        environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), folder)  # a crash leaves nothing behind
-        doing, finished, deadline = "starting", False, time.monotonic() + _START_UP
-        with printed.open("wb") as output, journal.open("rb") as lines:
-            child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment)
-            try:
-                pending = b""
-                while not finished:
-                    status = child.poll()
-                    *complete, pending = (pending + lines.read()).split(b"\n")
-                    for kind, *content in map(json.loads, complete):
-                        deadline = time.monotonic() + timeout
-                        finished = kind == "finished"
-                        if kind == "doing":
-                            doing = content[0]
-                        elif not finished:
-                            yield Finding(kind, *content)
-                    if status is not None and not finished:
-                        yield Finding("failed", "crash", f"It {_death(status)} while {doing}.{_last_words(printed)}")
-                        return
-                    if time.monotonic() > deadline:
-                        yield Finding("failed", "hang", f"It made no progress for {timeout:g} s while {doing}.")
-                        return
-                    time.sleep(0.02)
-            finally:
-                child.kill()
-                child.wait()
+    """Have a module say what it is `doing`, each `finding`, and nothing at the end. It compiles before it speaks."""
+    with contextlib.closing(Child(module)) as child:
+        child.send(job)
+        doing, limit = "starting", START_UP
+        try:
+            while message := child.receive(limit):
+                doing, limit = message.get("doing", doing), timeout
+                if "finding" in message:
+                    yield Finding(*message["finding"])
+        except TimeoutError:
+            yield Finding("failed", "hang", f"It made no progress for {limit:g} s while {doing}.")
+        except Ended as end:
+            said = "".join(f" It printed last: {line:.300}" for line in child.printed().strip().splitlines()[-1:])
+            how = "crashed" if end.status < 0 else "ended"
+            yield Finding("failed", "crash", f"It {how} the process ({end}) while {doing}.{said}")
 
 
-def keep_journal(trials: Callable[[dict[str, Any], Callable[[str], None]], Iterator[Finding]]) -> None:
-    """Be the child. `trials` gets the job, and a function to say what it is doing.
-
-    It compiles before it first calls that: from then on, the parent takes a long silence for a hang.
-    """
-    with Path(sys.argv[1]).open("a", encoding="utf-8", buffering=1) as file:
-        for finding in trials(json.loads(sys.argv[2]), lambda text: print(json.dumps(["doing", text]), file=file)):
-            print(json.dumps(finding), file=file)
-        print(json.dumps(["finished"]), file=file)
-
-
-def _death(status: int) -> str:
-    if status < 0:
-        return f"crashed the process ({signal.strsignal(-status) or f'signal {-status}'})"
-    return f"ended the process with the status {status}"
-
-
-def _last_words(printed: Path) -> str:
-    with printed.open("rb") as file:
-        file.seek(max(0, printed.stat().st_size - 2000))
-        lines = file.read().decode(errors="replace").strip().splitlines()
-    return f" It printed last: {lines[-1]:.300}" if lines else ""
+def answer(parent: Parent, trials: Callable[[dict[str, Any], Callable[[str], None]], Iterator[Finding]]) -> None:
+    """Be that child. `trials` gets the job, and a function to say what it is doing."""
+    for finding in trials(next(parent.jobs()), lambda text: parent.say(doing=text)):
+        parent.say(finding=finding)
+    parent.say()

@@ -1,8 +1,9 @@
-"""The part of `windfdi fmu check` that runs an FMU's code. It is the main module of a child process."""
+"""The part of `windfdi fmu check` that runs an FMU's code. It runs in a child process."""
 
 import contextlib
 import copy
 import ctypes
+import functools
 import math
 import mmap
 import time
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from windfdi.compiled import call, entry
 from windfdi.errors import SimulationError, WindFDIError
-from windfdi.fmi.checking.check import Finding, keep_journal
+from windfdi.fmi.checking.check import Finding, answer
 from windfdi.fmi.description.port_map import Value
 from windfdi.fmi.description.system import Fmu, open_fmu
 from windfdi.fmi.plant import Plant
@@ -303,5 +304,4 @@ def _main(job: dict[str, Any], doing: Callable[[str], None]) -> Iterator[Finding
     return Trials(fmu, doing).findings(job["parameters"], full=job["full"])
 
 
-if __name__ == "__main__":
-    keep_journal(_main)
+serve = functools.partial(answer, trials=_main)

@@ -1,13 +1,11 @@
 """One FMU file, checked, unpacked and described once for any number of runs."""
 
 import functools
-import hashlib
 import itertools
 import math
 import re
 import shutil
 import tempfile
-import weakref
 import xml.etree.ElementTree as ET
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +15,8 @@ from typing import Any, NamedTuple
 import fmpy
 
 from windfdi.errors import InputError
+from windfdi.io import digest
+from windfdi.io.scratch import Scratch
 
 MAX_BYTES = 2_000_000_000
 """Unpacked, in all."""
@@ -59,9 +59,8 @@ class Archive:
     def __init__(self, path: Path, sha256: str) -> None:
         self.path = path
         self.sha256 = sha256
-        self._root = Path(tempfile.mkdtemp(prefix="windfdi-"))
-        weakref.finalize(self, shutil.rmtree, self._root, ignore_errors=True)
-        self.folder = self._root / "fmu"
+        self._scratch = Scratch()
+        self.folder = self._scratch.path / "fmu"
         try:
             _unpack(path, self.folder)
             # Some FMUs that fail FMPy's validation run well.
@@ -152,7 +151,7 @@ class Archive:
         try:
             return self._idle.pop()
         except IndexError:
-            return Path(shutil.copytree(self.folder, Path(tempfile.mkdtemp(dir=self._root), "fmu")))
+            return Path(shutil.copytree(self.folder, Path(tempfile.mkdtemp(dir=self._scratch.path), "fmu")))
 
     def give_back(self, folder: Path) -> None:
         """Return what `borrow` gave."""
@@ -162,8 +161,7 @@ class Archive:
 def open_archive(path: str | Path) -> Archive:
     """Open an FMU, or refuse one that is damaged, oversized or would write outside its folder."""
     try:
-        with Path(path).open("rb") as file:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+        sha256 = digest.sha256(Path(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     return _open(Path(path), sha256)

@@ -20,6 +20,7 @@ _SORTED = {
 MOVED = {
     **{f"{new.partition('.')[0]}.{name}": f"{new}.{name}" for new, old in _SORTED.items() for name in old.split()},
     "build": "compilers",
+    "compilers.embedded.units": "io.units",
     "cosim": "simulation",
     "cosim.record": "results.record",
     "cosim.signals_file": "results.signals_file",
@@ -33,6 +34,7 @@ MOVED = {
     "detectors.sliding_observer": "detectors.smo.observer",
     "detectors.structure": "detectors.gfm.structure",
     "detectors.trained": "detectors.parts.trained",
+    "fmi.units": "io.units",
     "noise": "scenario.noise",
     "result": "results.result",
     "rotor": "turbine.rotor",

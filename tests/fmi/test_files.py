@@ -13,7 +13,7 @@ from windfdi import InputError
 from windfdi.fmi import open_fmu, port_map_files
 from windfdi.fmi.description import archive
 from windfdi.fmi.description.archive import open_archive
-from windfdi.fmi.units import factor
+from windfdi.io.units import declared_factor
 
 PARTS = '[[part]]\nname = "a"\nfmu = "toy1.fmu"\n[[part]]\nname = "b"\nfmu = "toy1.fmu"\n'
 
@@ -103,7 +103,7 @@ def test_a_unit_is_never_converted_unasked(toy, toy_map):
     ],
 )
 def test_spellings_of_units(source, target, expected):
-    assert factor(source, target) == pytest.approx(expected)
+    assert declared_factor(source, target) == pytest.approx(expected)
 
 
 def test_the_hash_and_the_file_list_cover_the_map_and_its_fmus(toy, tmp_path):

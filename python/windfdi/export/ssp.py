@@ -13,8 +13,8 @@ from windfdi.fmi.description.archive import Variable, open_archive
 from windfdi.fmi.description.parts import Part, Tap
 from windfdi.fmi.description.port_map import INPUT_PORTS, Value
 from windfdi.fmi.description.system import Fmu
-from windfdi.fmi.units import in_base_units
 from windfdi.io.atomic import atomic_path
+from windfdi.io.units import in_base_units
 from windfdi.turbine.signals import MEASURED, unit
 
 DEFAULT_PORTS = "wired"

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictFloat, StrictStr, model_validator
 
 from windfdi.errors import InputError
-from windfdi.fmi import units
+from windfdi.io import units
 from windfdi.io.tables.options import ColumnKey, SeriesOptions
 from windfdi.io.tables.series import Series
 from windfdi.io.tables.table import MAX_VALUES
@@ -155,7 +155,7 @@ class File(Shape, SeriesOptions):
         series = Series(place.folder / self.file, self)
         column = series.index(self.column or use.name)
         stated = (self.unit or series.units[column]).strip("- ")
-        factor = units.factor(stated, use.unit) if stated and use.unit else 1.0
+        factor = units.declared_factor(stated, use.unit) if stated and use.unit else 1.0
         if factor is None:
             cause = f"'{stated}' does not convert to {use.name}'s unit, {use.unit}. Give the right one as `unit`."
             raise InputError(f"{series.path}: {series.labels[column]}: {cause}")

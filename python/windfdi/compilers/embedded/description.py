@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from windfdi._version import __version__
 from windfdi.compilers.embedded.expression import Expr, Level, substitute, symbols
 from windfdi.compilers.embedded.model import Ode, Variable
-from windfdi.compilers.embedded.units import base_unit
+from windfdi.io.units import base_unit
 
 
 def model_description(ode: Ode, identifier: str, guid: str) -> bytes:

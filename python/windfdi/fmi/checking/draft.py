@@ -8,7 +8,7 @@ from windfdi.fmi.checking.guess import can_carry, guess_all
 from windfdi.fmi.description.archive import Archive, Variable
 from windfdi.fmi.description.port_map import FORMAT
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, Role, port_unit
-from windfdi.fmi.units import factor
+from windfdi.io.units import declared_factor
 
 
 def draft(archive: Archive, file: str, role: Role = PLANT) -> str:
@@ -56,7 +56,7 @@ def _line(port: str, variable: Variable, archive: Archive) -> str:
         return f"{port} = {name}"
     if not variable.unit:
         return f"{port} = {name}" + ("" if wanted == "1" else f"  # declares no unit; must be in {wanted}")
-    ratio = factor(variable.unit, wanted, archive.description)
+    ratio = declared_factor(variable.unit, wanted, archive.description)
     if ratio is None and wanted != "1":
         return f"{port} = {name}  # is in {_quoted(variable.unit)}; needs a scale to {wanted}"
     if ratio is None or math.isclose(ratio, 1):

@@ -4,14 +4,13 @@ A variable fits a port if every word of its name is one that the port may have. 
 since a reference is no measurement, and `TLiquid` is no torque.
 """
 
-import functools
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from windfdi.fmi.description.archive import Archive, Variable
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role
-from windfdi.fmi.units import factor
+from windfdi.io.names import Sense, Vocabulary
+from windfdi.io.units import declared_factor
 from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASURED, unit
 
 _WORDS = {
@@ -46,6 +45,7 @@ _WORDS = {
     "": "in input inputs out output outputs u y bus signal signals value turbine wt the of at a is"
     " deg rad rpm nm knm kw mw",
 }
+_KNOWN = Vocabulary(_WORDS, letters=0)
 _LETTERS = {"w": "speed", "n": "speed", "t": "torque", "q": "torque", "m": "torque", "p": "power", "v": "wind"}
 """These count only where the unit or the quantity agrees: T is as often a temperature, and p a pressure."""
 _DOUBTS = re.compile(r"\b(temperature|limit|rated|nominal|max|maximum|min|minimum|error|estimated?|initial)\b", re.I)
@@ -95,14 +95,6 @@ _FLAGS = {
 }
 
 
-class _Sense(NamedTuple):
-    """What a port's variable must say, what else it may, and the numbers that it may have, the best first."""
-
-    needs: set[str]
-    may: set[str]
-    numbers: list[str]
-
-
 def guess(ports: Iterable[str], variables: Mapping[str, Variable], role: Role = PLANT) -> dict[str, str]:
     """The variable for each port that one fits best. It serves one port, or is an output for every blade's pitch."""
     ports = list(ports)
@@ -123,7 +115,7 @@ def guess_all(archive: Archive, role: Role) -> dict[str, str]:
     flags = [FLAG + flag for flag in (*COMPONENTS, *GROUPS)] if role is DETECTOR else []
     found = guess([*role.inputs, *role.outputs, *flags], archive.variables, role)
     for name in archive.named("output") if role is DETECTOR else ():
-        if archive.variables[name].real and {"res", "resid", "residual", "residuals"} & set(_words(name)):
+        if archive.variables[name].real and {"res", "resid", "residual", "residuals"} & set(_KNOWN.words(name)):
             found[RESIDUAL + re.sub(r"^residuals?[._]", "", name)] = name
     return found
 
@@ -145,7 +137,7 @@ def can_carry(port: str, variable: Variable, role: Role) -> bool:
     if port.startswith(FLAG):
         return variable.unit in ("", "1")
     wanted, quantity = unit(port), _quantity(variable)
-    if variable.unit and factor(variable.unit, wanted) is None and not (variable.unit != "1" and quantity):
+    if variable.unit and declared_factor(variable.unit, wanted) is None and not (variable.unit != "1" and quantity):
         return False
     return (variable.real or wanted == "1") and quantity in ("", _QUANTITIES.get(wanted, ""))
 
@@ -156,53 +148,40 @@ def _score(port: str, name: str, variable: Variable, role: Role) -> float:
         return 100
     if not can_carry(port, variable, role) or name in role.inputs + role.outputs:
         return 0
-    words, description = _words(name), variable.declaration.description or ""
-    rest = [word for word in words if "fault" not in _concepts(word)]
-    if port.startswith(FLAG) and rest == _words(port.removeprefix(FLAG)) and (rest != words or not variable.real):
+    words, description = _KNOWN.words(name), variable.declaration.description or ""
+    rest = [word for word in words if "fault" not in _KNOWN.meanings(word)]
+    if port.startswith(FLAG) and rest == _KNOWN.words(port.removeprefix(FLAG)) and (rest != words or not variable.real):
         return 50
-    sense = _sense(port, role)
     confirmed = unit(port) != "1" and bool(variable.unit or _quantity(variable))
     if not port.startswith(FLAG) and (
         _DOUBTS.search(description) or (_DEMANDS.search(description) and port not in COMMANDS)
     ):
         return 0
-    if (confirmed or not variable.real) and all(word.isdigit() or _concepts(word) == {""} for word in words):
-        words = _words(re.split(r"[,;(\[]", description)[0])  # a name such as u[3] says nothing
-    said = [_concepts(word) | ({_LETTERS.get(word)} if confirmed else set()) for word in words if not word.isdigit()]
-    numbers = "".join(word.lstrip("0") or "0" for word in words if word.isdigit())
-    allowed, every = sense.needs | sense.may, frozenset().union(*said)
-    if numbers not in sense.numbers or not sense.needs <= every or not all(word & {*allowed, ""} for word in said):
-        return 0
-    telling = [word for word in words if not word.isdigit() and _concepts(word) != {""}]
-    if len("".join(telling)) == 1 or (port == "tau_g_ref" and not every & {"generator", "demand"}):
+    if (confirmed or not variable.real) and all(word.isdigit() or _KNOWN.meanings(word) == {""} for word in words):
+        words = _KNOWN.words(re.split(r"[,;(\[]", description)[0])  # a name such as u[3] says nothing
+    telling = "".join(word for word in words if not word.isdigit() and _KNOWN.meanings(word) != {""})
+    is_any_torque = port == "tau_g_ref" and not any({"generator", "demand"} & _KNOWN.meanings(word) for word in words)
+    if len(telling) == 1 or is_any_torque:
         return 0  # F is as likely a force as a fault, and a torque may be any
-    return 1 + len(allowed & every) + confirmed - 0.1 * sense.numbers.index(numbers)
+    score = _KNOWN.fit(words, _sense(port, role), _LETTERS if confirmed else {"v": "wind"} if "hub" in words else None)
+    return score and score + confirmed
 
 
-def _sense(port: str, role: Role) -> _Sense:
+def _sense(port: str, role: Role) -> Sense:
     name = port.removeprefix(FLAG)
     signal, numbers = MEASURED.get(name, name).rstrip("123"), "".join(re.findall(r"\d", name))
-    needs, may = (set(words.split()) for words in (_FLAGS if port.startswith(FLAG) else _SIGNALS)[signal])
+    needs, may = (_FLAGS if port.startswith(FLAG) else _SIGNALS)[signal]
     if port.startswith(FLAG):
-        return _Sense(needs, may, [numbers])
+        return Sense(needs, may, [numbers])
     if role is DETECTOR and port in COMMANDS:  # both the demand and its measurement are inputs
-        needs.add("demand")
+        needs += " demand"
     if not numbers:
-        return _Sense(needs, may, ["", "1"])
+        return Sense(needs, may, ["", "1"])
     # One sensor is the first of a pair, and one pitch is that of the first blade, or as an output of all.
     short = [numbers[:-1]] if name in MEASURED and numbers.endswith("1") else []
-    return _Sense(needs, may, [numbers, *short, *[""] * (set(numbers) == {"1"} or port in role.outputs)])
+    return Sense(needs, may, [numbers, *short, *[""] * (set(numbers) == {"1"} or port in role.outputs)])
 
 
 def _quantity(variable: Variable) -> str:
     declared = variable.declaration.quantity or getattr(variable.declaration.declaredType, "quantity", None) or ""
     return re.sub(r"[\W_]", "", declared).lower()
-
-
-def _words(text: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
-
-
-@functools.cache
-def _concepts(word: str) -> frozenset[str | None]:
-    return frozenset(concept for concept, words in _WORDS.items() if word in words.split())

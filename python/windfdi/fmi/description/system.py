@@ -15,8 +15,8 @@ from windfdi.fmi.description.parts import Part, Setting, Tap, Wire, unfit, unset
 from windfdi.fmi.description.port_map import Link, PortMap, Value
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, Role, port_unit
 from windfdi.fmi.description.wiring import schedule
-from windfdi.fmi.units import factor
 from windfdi.io.toml import Key
+from windfdi.io.units import declared_factor
 from windfdi.turbine.signals import DT, FAULT_INPUTS, unit
 
 
@@ -208,7 +208,7 @@ class Fmu:
         name, declared = self.name(tap), tap.variable.unit
         scale = link.scale or 1.0
         if link.unit is not None:
-            ratio = factor(link.unit, wanted or "1", *descriptions)
+            ratio = declared_factor(link.unit, wanted or "1", *descriptions)
             if ratio is None:
                 goal = f"into {wanted}" if wanted else "for a variable that has no unit"
                 raise self._error((*key, "unit"), f"'{link.unit}' cannot be converted {goal}. Give a scale instead.")
@@ -216,7 +216,7 @@ class Fmu:
         tap = tap._replace(scale=scale, offset=link.offset)
         if not declared or not wanted or (wanted == "1" and declared != "%"):
             return tap, None
-        ratio = factor(declared, wanted, *descriptions)
+        ratio = declared_factor(declared, wanted, *descriptions)
         if link.unit is None and link.scale is None and not (ratio and math.isclose(ratio, 1)):
             fix = f'unit = "{declared}"' if ratio else "a scale"
             return tap, f"{name} is in {declared}, but must be in {wanted}. Give {fix} in a port map."

@@ -1,12 +1,11 @@
 """Which column of a table is the wind speed, by the words and the unit in its header."""
 
-import functools
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from windfdi.io import units
+from windfdi.io.names import Vocabulary
 from windfdi.io.tables.table import Header, plain_name
 
 _MEANINGS = {
@@ -31,10 +30,7 @@ _MEANINGS = {
     "error err flag status quality qc count samples availability id name ref reference setpoint limit rated "
     "time date 风向 風向 最大 最小",
 }
-_MEANING = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
-_LONG_WORDS = re.compile(
-    "|".join(sorted((w for w in _MEANING if len(w) > 3 or not w.isascii()), key=len, reverse=True))
-)
+_KNOWN = Vocabulary(_MEANINGS)
 _COMPONENTS = (
     ("u", "v"),
     ("x", "y"),
@@ -70,46 +66,21 @@ class _Column(NamedTuple):
     has_unit: bool
 
 
-@functools.lru_cache(maxsize=1024)
-def _known_words(letters: str) -> tuple[str, ...] | None:
-    """The fewest known words that make up some letters."""
-    if letters in _MEANING:
-        return (letters,)
-    ways = [
-        (letters[:cut], *rest)
-        for cut in range(len(letters) - 1, 0, -1)
-        if letters[:cut] in _MEANING and (rest := _known_words(letters[cut:]))
-    ]
-    return min(ways, key=len, default=None)
-
-
 def words_of(name: str) -> tuple[str, ...]:
     """A header's words and numbers, however they are joined.
 
     >>> words_of("WSavg_80m"), words_of("10 min windgust")
     (('ws', 'avg', '80', 'm'), ('mean', 'wind', 'gust'))
     """
-    name = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    name = re.sub(r"(?i)(?<![a-z])([uv])_hub", r"\1hub", name[:200])  # as the original benchmark has it
     name = re.sub(r"(?i)wd_?spd", " wdspd ", name)  # as IEC 61400-25 has it; on its own, WD is the direction
     name = re.sub(r"(?i)(?<![\d.])(1|2|5|10|15|30|60)[\s_-]*min(ute)?s?(?![a-z])", " mean ", name)  # no minimum
-    found: list[str] = []
-    for letters in re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", name)[:200]):
-        for part in (
-            [letters] if _whole(letters) else re.split(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", letters)
-        ):
-            found += _whole(part) or filter(None, re.split(f"({_LONG_WORDS.pattern})", part.lower()))
-    return tuple(found)
-
-
-def _whole(letters: str) -> tuple[str, ...] | None:
-    """Single letters make up too many ordinary words, so only two may follow each other."""
-    words = _known_words(letters.lower())
-    return words if words and sum(len(word) == 1 for word in words) <= 2 else None
+    return _KNOWN.words(name)
 
 
 def speaks_of_wind(name: str) -> bool:
     """Whether a header has a word for the wind, and not just one for a speed."""
-    return any(_MEANING.get(word) == "wind" for word in words_of(name)) or name in SIMULATED
+    return any("wind" in _KNOWN.meanings(word) for word in words_of(name)) or name in SIMULATED
 
 
 def wind_columns(header: Header, among: Iterable[int], *, unit_is_given: bool = False) -> Candidates:
@@ -122,7 +93,9 @@ def wind_columns(header: Header, among: Iterable[int], *, unit_is_given: bool = 
     for i in among:
         unit, words = header.units[i].strip("- "), words_of(header.names[i])
         has_unit = units.factor(unit, "m/s") is not None
-        meanings = frozenset("number" if word.isdigit() else _MEANING.get(word, "unknown") for word in words)
+        meanings = frozenset(
+            "number" if word.isdigit() else min(_KNOWN.meanings(word), default="unknown") for word in words
+        )
         described.append(column := _Column(i, words, meanings, has_unit))
         if "other" not in meanings and (has_unit or not units.is_known(unit) or (unit_is_given and len(among) == 1)):
             columns.append(column)
@@ -152,7 +125,7 @@ def wind_columns(header: Header, among: Iterable[int], *, unit_is_given: bool = 
 
 
 def _rank(column: _Column) -> int | None:
-    meanings, axes = column.meanings, [word for word in column.words if _MEANING.get(word) == "axis"]
+    meanings, axes = column.meanings, [word for word in column.words if "axis" in _KNOWN.meanings(word)]
     if {"y", "across", "meridional", "northward"}.intersection(axes) and "speed" not in meanings:
         return None  # across the wind, or at any angle to it
     if "wind" in meanings and "v" in column.words[1:] and not (column.has_unit or "speed" in meanings):

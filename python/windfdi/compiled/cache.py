@@ -7,6 +7,7 @@ import hashlib
 import importlib.metadata
 import json
 import logging
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -70,6 +71,7 @@ class MachineCode:
 def _compiler() -> bytes:
     """What decides the machine code, apart from the function."""
     facts = (sys.version, *map(importlib.metadata.version, ("numba", "llvmlite")), llvm.get_process_triple())
+    facts += (os.environ.get("NUMBA_BOUNDSCHECK", ""),)  # with 1, our own indexes are checked as a user's always are
     sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
     return repr((facts, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())).encode() + sources
 

@@ -64,7 +64,7 @@ def test_model_structure(plant_fmu):
         "converter_slowdown",
     }
     assert needs(description.initialUnknowns, "tau_g") == {"converter.tau_start", "torque_offset"}
-    assert len(description.derivatives) == 11
+    assert len(description.derivatives) == 14
 
 
 def test_state_is_saved_restored_and_serialised(plant_fmu):

@@ -29,7 +29,9 @@ equation
   tau_root = K_blades*bend + B_blades*(omega_blades - omega_r);
   tau_shaft = K_dt*twist + B_dt*(omega_r - omega_g/N_g);
   share_blades*J_r*der(omega_blades) = tau_r - tau_root;
-  (1 - share_blades)*J_r*der(omega_r) = tau_root - tau_shaft - B_r*omega_r;
-  J_g*der(omega_g) = (eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g;
+  (1 - share_blades)*J_r*der(omega_r) = noEvent(
+    forwards(tau_root - tau_shaft - B_r*omega_r, (1 - share_blades)*J_r, omega_r, backstop));
+  J_g*der(omega_g) = noEvent(
+    forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, backstop));
   annotation (experiment(StopTime = 10, Interval = 0.01));
 end FlexibleBlades;

@@ -33,8 +33,8 @@ equation
   twist = twist_low + twist_high/N_g;
   tau_low = K_low*twist_low + B_low*(omega_r - omega_gear/N_g);
   tau_high = K_high*twist_high + B_high*(omega_gear - omega_g);
-  J_r*der(omega_r) = tau_r - tau_low - B_r*omega_r;
+  J_r*der(omega_r) = noEvent(forwards(tau_r - tau_low - B_r*omega_r, J_r, omega_r, backstop));
   J_gear*der(omega_gear) = (eta_dt - efficiency_loss)/N_g*tau_low - tau_high;
-  J_g*der(omega_g) = tau_high - B_g*omega_g - tau_g;
+  J_g*der(omega_g) = noEvent(forwards(tau_high - B_g*omega_g - tau_g, J_g, omega_g, backstop));
   annotation (experiment(StopTime = 10, Interval = 0.01));
 end ThreeMass;

@@ -19,7 +19,8 @@ model TwoMass "Rotor and generator inertias joined by a flexible shaft and a gea
 equation
   der(twist) = omega_r - omega_g/N_g;
   tau_shaft = K_dt*twist + B_dt*(omega_r - omega_g/N_g);
-  J_r*der(omega_r) = tau_r - tau_shaft - B_r*omega_r;
-  J_g*der(omega_g) = (eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g;
+  J_r*der(omega_r) = noEvent(forwards(tau_r - tau_shaft - B_r*omega_r, J_r, omega_r, backstop));
+  J_g*der(omega_g) = noEvent(
+    forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, backstop));
   annotation (experiment(StopTime = 10, Interval = 0.01));
 end TwoMass;

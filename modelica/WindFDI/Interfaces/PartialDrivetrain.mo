@@ -13,6 +13,7 @@ partial model PartialDrivetrain "The shafts between rotor and generator"
     annotation (Placement(transformation(extent = {{100, -10}, {120, 10}})));
   RealOutput twist(unit = "rad") "Torsion angle of the shaft"
     annotation (Placement(transformation(extent = {{100, -90}, {120, -70}})));
+  parameter Types.Ratio backstop = 0 "Above 0, the shafts are kept from turning backwards";
   annotation (Icon(graphics = {
     Rectangle(extent = {{-80, 60}, {-45, -60}}, fillColor = {192, 192, 192}, fillPattern = FillPattern.Solid),
     Rectangle(extent = {{45, 30}, {80, -30}}, fillColor = {192, 192, 192}, fillPattern = FillPattern.Solid),

@@ -1,6 +1,7 @@
 within WindFDI.Plants;
 model Actuators "The pitch actuators and the converter, for a simulator such as OpenFAST that has the rest"
   extends WindFDI.Interfaces.PartialComponent;
+  extends WindFDI.Interfaces.PartialLinkages;
   Interfaces.RealInput generator_speed(unit = "rad/s", start = 100) "Generator speed";
   Interfaces.RealInput beta_ref1(unit = "deg", start = 0) "Pitch reference of blade 1";
   Interfaces.RealInput pressure_drop1(unit = "1", start = 0) "Severity of a drop in hydraulic pressure, blade 1";
@@ -42,12 +43,18 @@ model Actuators "The pitch actuators and the converter, for a simulator such as 
     torque_offset = torque_offset, converter_slowdown = converter_slowdown)
     "Generator and converter";
 equation
-  beta1 = pitch1.beta;
-  beta_rate1 = pitch1.beta_rate;
-  beta2 = pitch2.beta;
-  beta_rate2 = pitch2.beta_rate;
-  beta3 = pitch3.beta;
-  beta_rate3 = pitch3.beta_rate;
+  connect(pitch1.beta, linkage1.beta_servo);
+  connect(pitch1.beta_rate, linkage1.beta_rate_servo);
+  beta1 = linkage1.beta;
+  beta_rate1 = linkage1.beta_rate;
+  connect(pitch2.beta, linkage2.beta_servo);
+  connect(pitch2.beta_rate, linkage2.beta_rate_servo);
+  beta2 = linkage2.beta;
+  beta_rate2 = linkage2.beta_rate;
+  connect(pitch3.beta, linkage3.beta_servo);
+  connect(pitch3.beta_rate, linkage3.beta_rate_servo);
+  beta3 = linkage3.beta;
+  beta_rate3 = linkage3.beta_rate;
   tau_g = converter.tau_g;
   P_g = converter.P_g;
   annotation (experiment(StopTime = 2, Interval = 0.01));

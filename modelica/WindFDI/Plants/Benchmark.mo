@@ -1,6 +1,7 @@
 within WindFDI.Plants;
 model Benchmark "The 4.8 MW benchmark turbine"
   extends WindFDI.Interfaces.PartialPlant;
+  extends WindFDI.Interfaces.PartialLinkages;
   replaceable WindFDI.Aerodynamics.TableRotor rotor
     constrainedby WindFDI.Interfaces.PartialRotor "Aerodynamics"
     annotation (choicesAllMatching = true, Placement(transformation(extent = {{20, 150}, {60, 190}})));
@@ -13,8 +14,8 @@ model Benchmark "The 4.8 MW benchmark turbine"
   replaceable WindFDI.Pitch.SecondOrder pitch3
     constrainedby WindFDI.Interfaces.PartialPitch "Actuator of blade 3"
     annotation (choicesAllMatching = true, Placement(transformation(extent = {{-120, -100}, {-80, -60}})));
-  replaceable WindFDI.Drivetrain.TwoMass drivetrain
-    constrainedby WindFDI.Interfaces.PartialDrivetrain "Shafts and gearbox"
+  replaceable WindFDI.Drivetrain.TwoMass drivetrain(backstop = 1)
+    constrainedby WindFDI.Interfaces.PartialDrivetrain(backstop = 1) "Shafts and gearbox"
     annotation (choicesAllMatching = true, Placement(transformation(extent = {{80, -120}, {120, -80}})));
   replaceable WindFDI.Converter.FirstOrder converter
     constrainedby WindFDI.Interfaces.PartialConverter "Generator and converter"
@@ -38,12 +39,16 @@ equation
     annotation (Line(points = {{-206, 100}, {-158, 100}, {-158, 112}, {-122, 112}}));
   connect(friction1, pitch1.friction)
     annotation (Line(points = {{-206, 80}, {-162, 80}, {-162, 104}, {-122, 104}}));
-  connect(pitch1.beta, rotor.beta1)
-    annotation (Line(points = {{-78, 136}, {10, 136}, {10, 173}, {18, 173}}));
-  connect(pitch1.beta, beta1)
-    annotation (Line(points = {{-78, 136}, {194, 136}, {194, 164}, {206, 164}}));
-  connect(pitch1.beta_rate, beta_rate1)
-    annotation (Line(points = {{-78, 104}, {190, 104}, {190, 127}, {206, 127}}));
+  connect(pitch1.beta, linkage1.beta_servo)
+    annotation (Line(points = {{-78, 136}, {-72, 136}}));
+  connect(pitch1.beta_rate, linkage1.beta_rate_servo)
+    annotation (Line(points = {{-78, 104}, {-72, 104}}));
+  connect(linkage1.beta, rotor.beta1)
+    annotation (Line(points = {{-28, 136}, {10, 136}, {10, 173}, {18, 173}}));
+  connect(linkage1.beta, beta1)
+    annotation (Line(points = {{-28, 136}, {194, 136}, {194, 164}, {206, 164}}));
+  connect(linkage1.beta_rate, beta_rate1)
+    annotation (Line(points = {{-28, 104}, {190, 104}, {190, 127}, {206, 127}}));
   connect(beta_ref2, pitch2.beta_ref)
     annotation (Line(points = {{-206, 60}, {-142, 60}, {-142, 36}, {-122, 36}}));
   connect(pressure_drop2, pitch2.pressure_drop)
@@ -54,12 +59,16 @@ equation
     annotation (Line(points = {{-206, 0}, {-154, 0}, {-154, 12}, {-122, 12}}));
   connect(friction2, pitch2.friction)
     annotation (Line(points = {{-206, -20}, {-158, -20}, {-158, 4}, {-122, 4}}));
-  connect(pitch2.beta, rotor.beta2)
-    annotation (Line(points = {{-78, 36}, {-22, 36}, {-22, 167}, {18, 167}}));
-  connect(pitch2.beta, beta2)
-    annotation (Line(points = {{-78, 36}, {198, 36}, {198, 91}, {206, 91}}));
-  connect(pitch2.beta_rate, beta_rate2)
-    annotation (Line(points = {{-78, 4}, {194, 4}, {194, 55}, {206, 55}}));
+  connect(pitch2.beta, linkage2.beta_servo)
+    annotation (Line(points = {{-78, 36}, {-72, 36}}));
+  connect(pitch2.beta_rate, linkage2.beta_rate_servo)
+    annotation (Line(points = {{-78, 4}, {-72, 4}}));
+  connect(linkage2.beta, rotor.beta2)
+    annotation (Line(points = {{-28, 36}, {-22, 36}, {-22, 167}, {18, 167}}));
+  connect(linkage2.beta, beta2)
+    annotation (Line(points = {{-28, 36}, {198, 36}, {198, 91}, {206, 91}}));
+  connect(linkage2.beta_rate, beta_rate2)
+    annotation (Line(points = {{-28, 4}, {194, 4}, {194, 55}, {206, 55}}));
   connect(beta_ref3, pitch3.beta_ref)
     annotation (Line(points = {{-206, -40}, {-138, -40}, {-138, -64}, {-122, -64}}));
   connect(pressure_drop3, pitch3.pressure_drop)
@@ -70,12 +79,16 @@ equation
     annotation (Line(points = {{-206, -100}, {-150, -100}, {-150, -88}, {-122, -88}}));
   connect(friction3, pitch3.friction)
     annotation (Line(points = {{-206, -120}, {-154, -120}, {-154, -96}, {-122, -96}}));
-  connect(pitch3.beta, rotor.beta3)
-    annotation (Line(points = {{-78, -64}, {-18, -64}, {-18, 160}, {18, 160}}));
-  connect(pitch3.beta, beta3)
-    annotation (Line(points = {{-78, -64}, {166, -64}, {166, 18}, {206, 18}}));
-  connect(pitch3.beta_rate, beta_rate3)
-    annotation (Line(points = {{-78, -96}, {198, -96}, {198, -18}, {206, -18}}));
+  connect(pitch3.beta, linkage3.beta_servo)
+    annotation (Line(points = {{-78, -64}, {-72, -64}}));
+  connect(pitch3.beta_rate, linkage3.beta_rate_servo)
+    annotation (Line(points = {{-78, -96}, {-72, -96}}));
+  connect(linkage3.beta, rotor.beta3)
+    annotation (Line(points = {{-28, -64}, {-18, -64}, {-18, 160}, {18, 160}}));
+  connect(linkage3.beta, beta3)
+    annotation (Line(points = {{-28, -64}, {166, -64}, {166, 18}, {206, 18}}));
+  connect(linkage3.beta_rate, beta_rate3)
+    annotation (Line(points = {{-28, -96}, {198, -96}, {198, -18}, {206, -18}}));
   connect(efficiency_loss, drivetrain.efficiency_loss)
     annotation (Line(points = {{-206, -140}, {66, -140}, {66, -116}, {78, -116}}));
   connect(drivetrain.omega_r, rotor.omega_r)

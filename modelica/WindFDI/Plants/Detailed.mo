@@ -5,6 +5,9 @@ model Detailed "The benchmark turbine with pitch hydraulics, three masses, a swa
     redeclare replaceable WindFDI.Pitch.Hydraulic pitch1,
     redeclare replaceable WindFDI.Pitch.Hydraulic pitch2,
     redeclare replaceable WindFDI.Pitch.Hydraulic pitch3,
+    linkage1(rate_return = 10),
+    linkage2(rate_return = 10),
+    linkage3(rate_return = 10),
     redeclare replaceable WindFDI.Drivetrain.ThreeMass drivetrain,
     redeclare replaceable WindFDI.Converter.PermanentMagnet converter);
   annotation (experiment(StopTime = 10, Interval = 0.01));

@@ -34,8 +34,14 @@ def torque_coefficient(tip_speed_ratio: ArrayLike, pitch: ArrayLike) -> Floats:
 
 
 def benchmark_table() -> Floats:
-    """The default of the plant's parameter `rotor.cq`, of shape (41, 53)."""
-    return np.round(torque_coefficient(TIP_SPEED_RATIOS[:, None], PITCH_ANGLES), 5)
+    """The default of the plant's parameter `rotor.cq`, of shape (41, 53).
+
+    The formula is negative at standstill and fine pitch, where no figure holds it. So that the rotor starts by itself,
+    the row for λ = 0 is nowhere below the next.
+    """
+    table = np.round(torque_coefficient(TIP_SPEED_RATIOS[:, None], PITCH_ANGLES), 5)
+    table[0] = np.maximum(table[0], table[1])
+    return table
 
 
 def nrel5mw_table() -> Floats:

@@ -70,12 +70,22 @@ OUTPUTS = ("beta1", "beta2", "beta3", "omega_r", "omega_g", "tau_g", "P_g")
 OPTIONAL_OUTPUTS = ("twist", "tau_r", "beta_rate1", "beta_rate2", "beta_rate3")
 WIND_INPUTS = ("wind", "wind_mean")
 PITCH_FAULTS = ("pressure_drop", "air_in_oil", "leak", "friction")
-FAULT_INPUTS = (
+BENCHMARK_FAULT_INPUTS = (
     *(f"{kind}{blade}" for kind in PITCH_FAULTS for blade in (1, 2, 3)),
     "torque_offset",
     "converter_slowdown",
     "efficiency_loss",
 )
+"""Those of the papers' faults. `fmu check` warns of a plant that lacks one."""
+BLADE_FAULTS = ("seized", "runaway", "misaligned")
+FAULT_INPUTS = (
+    *BENCHMARK_FAULT_INPUTS,
+    *(f"{kind}{blade}" for kind in BLADE_FAULTS for blade in (1, 2, 3)),
+    "imbalance",
+    "icing",
+    "yaw_misalignment",
+)
+"""All that a shipped plant has. Each is 0 when healthy."""
 
 SENSORS = MEASUREMENTS[:TAU_G_M]
 """The sensors that can fail."""
@@ -100,6 +110,10 @@ _UNITS = {
     "P_g": "W",
     "wind": "m/s",
     "twist": "rad",
+    "runaway": "deg/s",
+    "misaligned": "deg",
+    "imbalance": "kg.m",
+    "yaw_": "deg",
 }
 
 

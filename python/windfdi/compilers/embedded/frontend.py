@@ -104,6 +104,14 @@ def _tagged(node: Json) -> tuple[str, Json]:
     return (node, {}) if isinstance(node, str) else next(iter(node.items()))
 
 
+def _is_open(declared: Json) -> bool:
+    """Whether an input is left to the importer. As in OpenModelica, one that is bound to its start value still is."""
+    if declared["binding"] is None:
+        return True
+    binding, start = (_tagged(declared[key] or "none") for key in ("binding", "start"))
+    return binding[0] == start[0] == "Literal" and binding[1]["value"] == start[1]["value"]
+
+
 def _symbols(declared: Json, level: Level) -> Array:
     """A symbol for each element of a variable."""
     elements = np.empty(declared["dims"], dtype=object)
@@ -216,7 +224,7 @@ class _Reader:
         name, prefix = declared["name"], _tagged(declared["causality"])[0].lower()
         top_level = "." not in name or re.split(r"[.\[]", name)[0] in self.flat["top_level_connectors"]
         is_port = top_level and not declared["is_protected"]
-        if is_port and (prefix == "output" or (prefix == "input" and declared["binding"] is None)):
+        if is_port and (prefix == "output" or (prefix == "input" and _is_open(declared))):
             return prefix
         return "local"
 
@@ -251,7 +259,7 @@ class _Reader:
         # A parameter that is built in is still listed, so that a tool shows its value and refuses another.
         names = _symbols(declared, Level.PARAMETER) if parameter else self.lookup(declared["name"], scope)
         start = self.attribute(declared, "binding", "start") if parameter else self.attribute(declared, "start")
-        if not parameter and declared["binding"] is not None:
+        if level is Level.CONTINUOUS and declared["binding"] is not None:
             equations += [Equation(r, place) for r in array(names - self.attribute(declared, "binding")).flat]
         meant_to_be_set = not declared["evaluate"] and not declared["is_protected"] and scope.span["source"] in self.own
         if (

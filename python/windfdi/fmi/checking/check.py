@@ -14,7 +14,7 @@ from windfdi.fmi.description.port_map import PortMap
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role, port_unit
 from windfdi.fmi.description.system import Fmu
 from windfdi.io.child import START_UP, Child, Ended, Parent
-from windfdi.turbine.signals import FAULT_INPUTS
+from windfdi.turbine.signals import BENCHMARK_FAULT_INPUTS
 
 _TRIALS = {True: "windfdi.fmi.checking.trials", False: "windfdi.simulation.fmu_trials"}
 """The child's module, for a plant and for the others, which are tried in the closed loop."""
@@ -119,8 +119,8 @@ def _plant_ports(fmu: Fmu) -> Iterator[Finding]:
             yield Finding("failed", "ports", f"Missing, with nothing like them: {', '.join(unknown)}.")
     else:
         yield Finding("ok", "ports", "It has every port that a run needs.")
-    if absent := [port for port in FAULT_INPUTS if port not in fmu.ports]:
-        which = "no fault inputs" if len(absent) == len(FAULT_INPUTS) else f"no {', '.join(absent)}"
+    if absent := [port for port in BENCHMARK_FAULT_INPUTS if port not in fmu.ports]:
+        which = "no fault inputs" if len(absent) == len(BENCHMARK_FAULT_INPUTS) else f"no {', '.join(absent)}"
         yield Finding("warning", "ports", f"It has {which}, so scenarios with those faults will be refused.")
 
 

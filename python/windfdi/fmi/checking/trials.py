@@ -24,7 +24,17 @@ from windfdi.fmi.stepping.calls import WARNING
 from windfdi.fmi.stepping.master import compile_ahead
 from windfdi.fmi.stepping.messages import Messages
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import COMMANDS, DT, FAULT_INPUTS, OUTPUTS, RATE, WIND_INPUTS, Floats, unit
+from windfdi.turbine.signals import (
+    BENCHMARK_FAULT_INPUTS,
+    COMMANDS,
+    DT,
+    FAULT_INPUTS,
+    OUTPUTS,
+    RATE,
+    WIND_INPUTS,
+    Floats,
+    unit,
+)
 
 SHORT, LONG = 10 * RATE, 440_000
 """The steps of a comparison, and of a benchmark run."""
@@ -162,7 +172,8 @@ class Trials:
             if changed is None:
                 continue
             faults = [port for port in self._inputs if port in FAULT_INPUTS]
-            for active in ([], faults):  # some parameters matter only during a fault
+            gentle = [port for port in faults if port in BENCHMARK_FAULT_INPUTS]  # a seized blade hides its actuator
+            for active in ([], gentle, faults):  # some parameters matter only during a fault
                 base = self._run("running with faults", faults=active) if active else self._base
                 outputs = self._run(f"running with another {name}", parameters={name: changed}, faults=active)
                 if not np.array_equal(outputs, base):

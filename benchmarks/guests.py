@@ -58,6 +58,7 @@ def main() -> None:
         built_in, native = np.min([[seconds(job) for job in jobs] for _ in range(3)], axis=0)
         return float(native / built_in)
 
+    print("Exported as native FMUs, in processor time: their own steps on `demo`, and a run of test set 1.\n")
     print("| | Same answers | Built in, µs a step | FMU | Ratio | Ratio for a whole run |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or ["likelihood", "udc", "interval"]:

@@ -39,6 +39,7 @@ def main() -> None:
         "The same, `substeps = 10`": wired.replace('solver = "rk4"', "substeps = 10"),
     }
     reference = run(None, SCENARIO)["omega_g"]
+    print("Against the single co-simulation FMU, in processor time: `udc` on 1000 s of `fault-free` (CVODE: 100).\n")
     print("| Plant | Largest difference in `omega_g`, rad/s | Time a step, as a ratio |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name, text in maps.items():

@@ -1,17 +1,19 @@
 """The five schemes of the benchmark paper's Tables VIII to X, beside a campaign on the seven test sets.
 
+table.py prints the means. This prints them with their ranges, and the false detections by fault:
+
 python benchmarks/papers/benchmark_tables.py CAMPAIGN_DIR/runs.parquet
 """
 
 import argparse
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow.parquet as pq
-from row import Row
+from row import Row, markdown
 
 Spread = tuple[float, float, float]
 """Mean, least and greatest."""
@@ -40,6 +42,10 @@ class Figures(NamedTuple):
         if self.delay and any(self.missed):
             parts.append(f"missed {spread(self.missed, '.3g')}%")
         return "; ".join(parts)
+
+    def mean(self) -> str:
+        """The mean delay, and the mean share that was missed."""
+        return f"{self.delay[0]:.2f}" + f" ({self.missed[0]:.0f}%)" * (self.missed[0] > 0) if self.delay else "never"
 
     def far_from(self, other: "Figures") -> bool:
         """Whether the mean delays, or the shares that were found, differ by more than FACTOR."""
@@ -108,56 +114,39 @@ PAPER = {
     },
 }
 
-_TORQUE = (
-    "The offset is 10.5 standard deviations of the torque sensor's noise in every test set, at 30 to 33 kN·m. "
-    "The paper has the same 97% missed for all five schemes, which no residual of ours reproduces"
-)
-_GENERATOR = "The paper has one figure for both sensors. The generator's error is 16 to 23 times its gap's noise"
-_ROTOR = (
-    "The rotor's error, 0.34 to 0.49 of its noise, is near the test's limit, so the delay turns on the rotor speed. "
-)
+_PITCHED = "A gain shows only where the blade is pitched, and our wind pitches it sooner."
+_NEAR = "In two test sets the blade stands within 0.4° of the stuck value."
+_ROTOR = "The rotor's error is under half its noise, so its delay turns on the rotor speed."
 
 WHY = {
-    "beta2_m2": "A gain opens a gap only where the blade is pitched. Ours passes 5° during the fault in six test sets, "
-    "in three within 2.1 s; the paper says that its pitch was low in the later ones",
-    "omega_g_m1": _GENERATOR,
-    "converter": _TORQUE,
-    ("gksv", "beta1_m1"): "One sample: a gap of 5° is 8 times its noise, so the pair's machine needs no second",
-    ("gksv", "omega_r_m1"): "Two repeated readings are enough. By its filtered gap alone ours takes 0.20 s",
-    ("gksv", "omega_r_m2"): _ROTOR + "With half the error ours takes 49 s, and misses 57%",
-    (
-        "gksv",
-        "false",
-    ): "The machines' boundary lies just outside the noise of their training runs, which new noise passes",
-    (
-        "eb",
-        "beta3_m1",
-    ): "In two test sets the blade is within 0.4° of the stuck value, and ours waits 3 s for it to move",
-    ("eb", "omega_r_m2"): "The paper's one figure is the generator's. The rotor's error is under half its noise",
-    ("eb", "pitch2"): "In three test sets the pitch rests for the first 54 to 60 s; the other four take 2 s. "
-    "With `threshold=4` the mean is 9.2 s",
-    ("eb", "false"): "Ours keeps to the required rate, which allows 4.4. With `threshold=4` it has 134",
-    ("cok", "beta2_m2"): "The variance index needs 7 s at any pitch. With `threshold=25` it takes 13 s",
-    ("cok", "omega_r_m1"): "Where the stuck value is within the noise of the true one, ours takes 0.4 s; else 0.05 s",
-    ("cok", "omega_r_m2"): _ROTOR + "With half the error ours takes 49 s, and with `threshold=25`, 40 s",
-    ("cok", "omega_g_m1"): _GENERATOR + ", but a flag waits for the observers, which have the rotor's noise",
-    ("gfm", "beta1_m1"): "Two samples: a gap of 5° falls in a bin that health never reaches",
-    ("gfm", "beta3_m1"): "In two test sets the blade is within 0.4° of the stuck value, and ours takes 0.3 s; "
-    "the other five take 0.02 s",
-    ("gfm", "beta2_m2"): "A gain widens the gap's distribution at any pitch, which raises the blade's flag. "
-    "The sensor's own flag comes when the paper's does",
-    ("gfm", "omega_r_m2"): _ROTOR + "With half the error ours takes 10 s",
-    ("gfm", "converter"): "Ours has a histogram of 24 samples, which two such values upset. " + _TORQUE,
-    ("udc", "beta3_m1"): "In two test sets the blade is within 0.4° of the stuck value; the other five take 0.03 s",
-    (
-        "udc",
-        "omega_r_m1",
-    ): "Ours counts on a mean of 40 samples. It takes 0.1 s where the stuck value is 0.8 rad/s off, "
-    "and 0.5 s where it is 0.17",
-    ("udc", "omega_r_m2"): "The paper has one figure for both sensors. The counter paper has 1.87 s for this one",
-    "false": "Ours is designed for the required rate, which allows 4.4",
+    "beta2_m2": _PITCHED,
+    "beta3_m1": _NEAR,
+    "omega_r_m2": _ROTOR,
+    "omega_g_m1": "The paper has one figure for both sensors. The generator's error is 16 to 23 times its gap's noise.",
+    "converter": "The offset is 10.5 standard deviations of the torque's noise in every test set. The paper has 97% "
+    "missed for all five schemes, which no residual of ours reproduces.",
+    "false": "Ours are designed for the required rate, which allows 4.4.",
+    ("gksv", "beta1_m1"): "`gksv` needs one sample for a gap of 8 times the noise.",
+    ("gfm", "beta1_m1"): "A gap of 5° falls in a bin of `gfm` that health never reaches.",
+    ("cok", "beta2_m2"): "`cok`'s variance index needs 7 s at any pitch.",
+    ("gfm", "beta2_m2"): "`gfm` flags the blade at any pitch, and the sensor when the paper does.",
+    ("gksv", "omega_r_m1"): "Two repeated readings are enough for `gksv`.",
+    ("udc", "omega_r_m1"): "`udc` counts on a mean of 40 samples.",
+    ("cok", "omega_r_m1"): "`cok` takes 0.05 s unless the stuck value is within the noise of the true one.",
+    ("eb", "pitch2"): "In three test sets the pitch rests for 54 to 60 s; in the others `eb` takes 2 s.",
+    ("gfm", "converter"): "Two such values upset `gfm`'s histogram of 24.",
+    ("gksv", "false"): "New noise passes `gksv`'s boundary, which lies just outside that of its training.",
+    ("eb", "false"): "`eb(threshold=4)` has 134.",
 }
 """The causes, by target or by scheme and target. They were measured on the test sets, with noise seeds from 5000."""
+
+
+class Scheme(NamedTuple):
+    """Ours, by fault and target; and all its false detections, as the mean of so many runs."""
+
+    faults: dict[tuple[str, str], Figures]
+    false: float
+    runs: int
 
 
 def _why(name: str, target: str) -> str:
@@ -189,29 +178,49 @@ def measure(runs: Sequence[dict[str, Any]]) -> Figures:
     )
 
 
-def rows(runs: Path) -> dict[str, list[Row]]:
+def measured(runs: Path) -> dict[str, Scheme]:
     """By detector, for those of the five that the campaign ran. Failed runs and other scenarios are left out."""
     found: dict[str, dict[tuple[str, str], list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
     for run in pq.read_table(runs, filters=[("status", "=", "complete"), ("scenario", "in", TEST_SETS)]).to_pylist():
         if run["fault"] in PAPER.get(run["detector"], ()):
             found[run["detector"]][run["fault"], run["target"]].append(run)
 
-    tables = {}
+    schemes = {}
     for name in filter(found.__contains__, PAPER):
-        table: list[Row] = []
-        for (fault, target), own in found[name].items():
-            theirs, figures = PAPER[name][fault], measure(own)
-            why = _why(name, target) if figures.far_from(theirs) else ""
-            legend = "" if table else ": delay, false detections in a run, missed in a test set; mean (range)"
-            table.append(Row(f"Fault {fault} (`{target}`){legend}", str(theirs), str(figures), why))
-        paper = sum(figures.false[0] for figures in PAPER[name].values() if figures.false)
-        ours = statistics.fmean(run["false_alarms"] for run in own)
-        why = _why(name, "false") if _far(paper, ours) else ""
-        tables[name] = [
-            *table,
-            Row(f"All false detections, mean of {len(own)} runs", f"{paper:.3g}", f"{ours:.2f}", why),
-        ]
-    return tables
+        false = [run["false_alarms"] for run in next(iter(found[name].values()))]
+        faults = {key: measure(own) for key, own in found[name].items()}
+        schemes[name] = Scheme(faults, statistics.fmean(false), len(false))
+    return schemes
+
+
+def _compared(name: str, scheme: Scheme, show: Callable[[Figures], str]) -> list[Row]:
+    """A row for each target, and one for the false detections. Only a large gap has a cause."""
+    table = []
+    for (fault, target), ours in scheme.faults.items():
+        theirs = PAPER[name][fault]
+        table.append(Row(f"{fault} `{target}`", show(theirs), show(ours), _why(name, target) * ours.far_from(theirs)))
+    paper = sum(figures.false[0] for figures in PAPER[name].values() if figures.false)
+    why = _why(name, "false") * _far(paper, scheme.false)
+    return [*table, Row("False detections", f"{paper:.3g}", f"{scheme.false:.2f}", why)]
+
+
+def rows(runs: Path) -> dict[str, list[Row]]:
+    """In full, by detector: delay, false detections in a run, and missed in a test set, each as mean (range)."""
+    return {name: _compared(name, scheme, str) for name, scheme in measured(runs).items()}
+
+
+def compact(schemes: dict[str, Scheme]) -> str:
+    """One Markdown table of the means, and the causes below it."""
+    table, causes = [], []
+    for row in zip(*(_compared(name, scheme, Figures.mean) for name, scheme in schemes.items()), strict=True):
+        table.append([row[0].figure, *(f"{x.paper} / " + (f"**{x.ours}**" if x.why else x.ours) for x in row)])
+        if whys := sorted(dict.fromkeys(x.why for x in row if x.why), key=lambda why: "`" in why):
+            causes.append(f"- {row[0].figure}: {' '.join(whys)}")
+    method = (
+        f"**The benchmark paper, Tables VIII to X** / ours, over {min(x.runs for x in schemes.values())} runs: mean "
+        "delays in s, with the share missed. Bold is over a factor of two from the paper."
+    )
+    return "\n\n".join([method, markdown(["Fault", *(f"`{name}`" for name in schemes)], table), "\n".join(causes)])
 
 
 if __name__ == "__main__":

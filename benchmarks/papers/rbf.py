@@ -4,7 +4,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-from row import Row
+from row import Row, delay
 
 import windfdi
 from windfdi.detectors.rbf.model import design
@@ -17,6 +17,8 @@ EXAMPLE = Path(__file__).parents[2] / "examples/thesis_rbf.py"
 TABLE_6_1 = np.array([0.0127, 0.0159, 0.0160])
 OUTPUTS = ("beta1", "omega_r", "omega_g")
 SEEDS = range(10)
+MANY = 80
+"""The k-means centres that reach the thesis's errors without being fitted."""
 
 
 def unfitted(u: Floats, y: Floats, nodes: int, training: int) -> Floats:
@@ -40,9 +42,8 @@ def listed(values: Floats) -> str:
 
 
 def summary(errors: list[Floats]) -> str:
-    """The median over the excitations of each output's mean absolute error, and how many match the thesis in all."""
-    means = np.array([np.abs(error).mean(axis=0) for error in errors])
-    return f"{listed(np.median(means, axis=0))}; {(means <= TABLE_6_1).all(axis=1).sum()} of {len(means)} reach it"
+    """The median over the excitations of each output's mean absolute error."""
+    return listed(np.median([np.abs(error).mean(axis=0) for error in errors], axis=0))
 
 
 def rows() -> list[Row]:
@@ -52,50 +53,21 @@ def rows() -> list[Row]:
     models, plain = ([example["identify"](seed, fitted=fitted) for seed in SEEDS] for fitted in (True, False))
     right = np.array([np.mean(example["classify"](model)[1].argmax(axis=1) == example["SEQUENCE"]) for model in models])
     score = windfdi.run("thesis-rbf", detectors="rbf", signals=False).score["rbf"]
-    delays = ", ".join("never" if fault.isolate_s is None else f"{fault.isolate_s:.2f} s" for fault in score.faults)
     return [
+        Row("Ten nodes, centres fitted too", paper, summary([model.predicted - model.y for model in models])),
+        Row("On unseen samples", "–", summary([(model.predicted - model.y)[training:] for model in models])),
         Row(
-            f"Mean absolute errors of pitch, rotor speed and generator speed: median of {len(SEEDS)} excitations",
-            paper,
-            summary([model.predicted - model.y for model in models]),
-            "Ten nodes, with their centres and widths fitted too. The thesis's own training is two rows down",
-        ),
-        Row(
-            "The same, on the 300 samples that it was not trained on",
-            "–",
-            summary([(model.predicted - model.y)[training:] for model in models]),
-            "The thesis's figures are over all 1000",
-        ),
-        Row(
-            "Ten nodes, trained as the thesis's appendix has it",
+            "Trained as in its appendix",
             paper,
             summary([model.predicted - model.y for model in plain]),
-            "The centres: other weights do not help (next row), but more centres or fitted ones do. "
-            "[No other reading](rbf.md#reaching-the-thesiss-errors) of the appendix closes the gap",
+            "Too few k-means centres; other weights do not help",
         ),
-        *(
-            Row(
-                f"{nodes} nodes from k-means, with the weights from one batch of least squares",
-                "–",
-                summary([unfitted(model.u, model.y, nodes, training) for model in plain]),
-            )
-            for nodes in (10, 40, 80)
-        ),
+        Row(f"{MANY} such centres", "–", summary([unfitted(model.u, model.y, MANY, training) for model in plain])),
+        Row("The detector's model, on `nrel5mw`", "–", listed(detectors_errors()), "Forty nodes, in closed loop"),
+        Row("Table 6.2: classifiers that never err", "1 of 1", f"{(right == 1).sum()} of {len(right)}"),
         Row(
-            "The detector's own model, on the scenario `nrel5mw` from 30 s on",
+            "The detector: isolation in s; false alarms",
             "–",
-            listed(detectors_errors()),
-            "Forty nodes, trained on 18,000 s in closed loop, where the commands also tell it the speed",
-        ),
-        Row(
-            "Table 6.2, excitations whose classifier is right on every sample",
-            "all three faults isolated",
-            f"{(right == 1).sum()} of {len(right)}",
-            "As in the thesis, training and test share one steady operating point, without noise",
-        ),
-        Row(
-            "Table 6.2 with `rbf`, in closed loop with turbulence and noise",
-            "–",
-            f"isolated in {delays}; {score.false_alarms} false alarms",
+            f"{', '.join(delay([fault.isolate_s]) for fault in score.faults)}; {score.false_alarms}",
         ),
     ]

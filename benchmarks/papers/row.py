@@ -1,7 +1,10 @@
-"""One line of the table in docs/methods/papers.md."""
+"""The lines of the papers' tables."""
 
 import statistics
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+HEAD = ("Figure", "Paper", "Ours", "Cause")
 
 
 class Row(NamedTuple):
@@ -13,10 +16,16 @@ class Row(NamedTuple):
     why: str = ""
 
 
-def delays(values: list[float | None]) -> str:
-    """Mean (longest) of the runs that found it, and how many did not."""
+def markdown(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table."""
+    first, *others = ("| " + " | ".join(row) + " |" for row in (head, *rows))
+    return "\n".join([first, "|---" * len(head) + "|", *others])
+
+
+def delay(values: list[float | None]) -> str:
+    """The mean of the runs that found it, and how many did not."""
     found = [value for value in values if value is not None]
     if not found:
         return "never"
-    missed = f", {len(values) - len(found)} missed" if len(found) < len(values) else ""
-    return f"{statistics.mean(found):.2f} ({max(found):.2f}){missed}"
+    missed = f" ({len(values) - len(found)} missed)" if len(found) < len(values) else ""
+    return f"{statistics.mean(found):.2f}{missed}"

@@ -1,4 +1,8 @@
-"""Model exchange: steps of either integrator, and the state, time and step events between them."""
+"""Model exchange: steps of either integrator, and the state, time and step events between them.
+
+A crossing is found to 1e-11 s, or to 1e-11 of the time if that is more. An event that falls on a sample is handled
+after that sample's outputs are read and its inputs are set, so a sampled FMU sees the new demand at once.
+"""
 
 import math
 

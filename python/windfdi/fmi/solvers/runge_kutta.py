@@ -6,7 +6,8 @@ input that changes with time, which the bend of the slope over the step shows.
 
 A model that one step a sample resolves takes just that step, as the embedded compiler's FMUs do, so that every route
 gives the same signals. A step resolves a state if its error is a small share of how far that state has lately moved in
-one step. When that fails, the tolerance alone sets the steps.
+one step; and if, at the start, no mode is faster than a step or so lightly damped that it would drift by 5% in 20 s.
+When that fails, the tolerance alone sets the steps.
 """
 
 import math

@@ -213,7 +213,7 @@ class Trials:
                 f"It ran {steps:,} of a benchmark's {LONG:,} steps before the check stopped. --full goes on.",
             )
         else:
-            yield "ok", f"It ran a benchmark's {LONG:,} steps, at {self._cost * 1e6:.2g} µs each."
+            yield "ok", f"It ran a benchmark's {LONG:,} steps, at {_rounded(self._cost * 1e6)} µs each."
 
     def _run(self, doing: str, fmu: Fmu | None = None, steps: int = SHORT, **options: Any) -> Floats:
         return np.concatenate(list(self._chunks(doing, fmu or self._fmu, steps, **options)))
@@ -289,7 +289,16 @@ def _level(error: float) -> str:
 
 
 def _change(error: float, name: str) -> str:
-    return "changes no output" if error == 0 else f"changes {name} most, by {100 * error:.2g}% of its range"
+    return "changes no output" if error == 0 else f"changes {name} most, by {_rounded(100 * error)}% of its range"
+
+
+def _rounded(number: float) -> str:
+    """To two digits.
+
+    >>> _rounded(123.4), _rounded(0.0456), _rounded(3e-13)
+    ('120', '0.046', '3e-13')
+    """
+    return f"{float(f'{number:.2g}'):g}"
 
 
 def _method(plant: Plant) -> str:

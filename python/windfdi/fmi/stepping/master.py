@@ -91,11 +91,6 @@ class Master:
         return self._integrator.runge_kutta.longest
 
     @property
-    def rk4_steps(self) -> int:
-        """How many have been tried."""
-        return self._integrator.runge_kutta.tries
-
-    @property
     def notes(self) -> list[str]:
         """What the user of a run should know."""
         since = self._integrator.implicit_since - self._stepper.start_time

@@ -11,7 +11,7 @@ from plotly.subplots import make_subplots
 import windfdi
 from windfdi.detectors.interval import SetMembership
 from windfdi.io.atomic import write_text
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.turbine.signals import COMMANDS, MEASURED, MEASUREMENTS, RATE, unit
 
 BLUE, ORANGE, SHADE = "#0072b2", "#d55e00", "rgba(0, 114, 178, 0.2)"

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from windfdi.detectors import BlockDetector, CompiledDetector, Flags, Residuals
     from windfdi.recording import LiveDetection, detect
     from windfdi.results.result import Result, load
-    from windfdi.scenario import Fault, Scenario, load_scenario
+    from windfdi.scenario import Fault, Scenario, load_scenario, load_turbine
     from windfdi.scoring.limit import information_limit
     from windfdi.simulation import Simulation, run
     from windfdi.simulation.detector_check import check_detector
@@ -57,6 +57,7 @@ __all__ = [
     "information_limit",
     "load",
     "load_scenario",
+    "load_turbine",
     "run",
 ]
 
@@ -67,7 +68,7 @@ _MODULES = {
     "detectors": ("BlockDetector", "CompiledDetector", "Flags", "Residuals"),
     "recording": ("LiveDetection", "detect"),
     "results.result": ("Result", "load"),
-    "scenario": ("Fault", "Scenario", "load_scenario"),
+    "scenario": ("Fault", "Scenario", "load_scenario", "load_turbine"),
     "scoring.limit": ("information_limit",),
     "turbine.signals": ("Bools", "Commands", "Floats", "Ints", "Measurements"),
     "simulation": ("Simulation", "run"),

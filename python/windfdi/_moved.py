@@ -23,6 +23,7 @@ MOVED = {
     "compilers.embedded.units": "io.units",
     "cosim": "simulation",
     "cosim.record": "results.record",
+    "cosim.setup": "scenario.resolving",
     "cosim.signals_file": "results.signals_file",
     "destination": "results.destination",
     "detectors.counters": "detectors.parts.counters",
@@ -38,6 +39,9 @@ MOVED = {
     "noise": "scenario.noise",
     "result": "results.result",
     "rotor": "turbine.rotor",
+    "scenario.data_sheet": "scenario.resolving",
+    "simulation.setup": "scenario.resolving",
+    "hosts.openfast": "plants.openfast",
     "signals": "turbine.signals",
 }
 """Old name to present name, below `windfdi`. A package takes its modules along, but for those that are listed."""

@@ -17,6 +17,7 @@ _DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 
 LIBRARY = _DATA / "modelica" / "WindFDI"
 SCENARIOS = _DATA / "scenarios"
+TURBINE_FILES = _DATA / "turbines"
 
 _BUILT = {"fmus": "*/*.fmu", "kernels": "*.bin", "hosts": "*.so"}
 """The cache's folders, each with the files that are dear to make again."""

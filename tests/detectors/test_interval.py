@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import ROOT, fault, run, scenario
 from windfdi import InputError, Turbine, load_scenario
 from windfdi.detectors.interval import SetMembership
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.turbine.signals import COMMANDS, MEASURED, MEASUREMENTS, SENSORS
 
 

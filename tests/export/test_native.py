@@ -161,7 +161,7 @@ def test_a_class_with_special_functions_groups_and_an_exception(tmp_path):
 
 def test_machine_code_is_emitted_for_every_platform():
     state = windfdi.BenchmarkController()
-    function = windfdi.control.base.write_commands
+    function = windfdi.control.base.command_writer()
     module = llvm_module(function, kinds_of(function, [state]))
     heads = {
         target: native._object_file(module.clone(), native._TRIPLES[target], "")

@@ -8,7 +8,7 @@ import pytest
 
 from support import ROOT, fault, run, scenario
 from windfdi.fmi import open_fmu
-from windfdi.turbine.signals import OPTIONAL_OUTPUTS, OUTPUTS
+from windfdi.turbine.signals import OUTPUTS
 
 WIRED = (ROOT / "fmus/wired.ports.toml").read_text(encoding="utf-8")
 FAULTY = scenario(
@@ -48,7 +48,7 @@ def errors(result, single, names=OUTPUTS):
 @pytest.mark.parametrize("ports", ["wired", "model-exchange"])
 def test_by_model_exchange_the_parts_are_the_single_plant(ports):
     single, compiled, stepped = run(FAULTY), run(FAULTY, ports=ports), run(FAULTY, ports=ports, engine="stepped")
-    assert errors(compiled, single, OUTPUTS + OPTIONAL_OUTPUTS) < 1e-10
+    assert errors(compiled, single, (*OUTPUTS, "twist", "tau_r", "beta_rate1", "beta_rate2", "beta_rate3")) < 1e-10
     assert errors(compiled, stepped) == 0
     assert compiled.score["udc"] == single.score["udc"]
     assert open_fmu(None, ports, compiler="embedded").notes == []

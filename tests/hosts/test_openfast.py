@@ -18,8 +18,8 @@ from support import fault, run, scenario
 from windfdi import InputError, SimulationError, campaign
 from windfdi.cli import app
 from windfdi.control.base import HostedController
-from windfdi.hosts.openfast import find_program
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.plants.openfast import find_program
+from windfdi.scenario.resolving import data_sheet
 
 
 @pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.openfast)])

@@ -24,7 +24,7 @@ LAYERS = [
     "report testing",
     "results",
     "scoring",
-    "detectors",
+    "detectors plants",
     "control",
     "fmi hosts compilers",
     "scenario io",

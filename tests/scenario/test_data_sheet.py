@@ -5,7 +5,7 @@ import pytest
 
 import windfdi
 from support import fault, run, scenario
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 
 OWN = {"N_g": 80, "eta_g": 0.9, "rated_power": 3e6, "rated_speed": 140, "omega_n": 6, "alpha_gc": 20}
 

@@ -13,7 +13,7 @@ from support import ROOT, run, scenario
 from windfdi import InputError, Turbine
 from windfdi.io.inputs.rotor_file import read_rotor
 from windfdi.io.tables.options import RotorFileOptions
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.turbine import TURBINES
 
 TSR, PITCH = np.array([2.0, 7.5, 12.0]), np.array([-2.0, 0.0, 10.0, 30.0])

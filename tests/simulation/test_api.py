@@ -157,7 +157,7 @@ def test_a_residual_that_is_missing_or_none_reads_nan(engine):
 @pytest.mark.parametrize("engine", ["compiled", "stepped"])
 def test_a_slow_detector_is_remarked_on_once(engine, caplog, monkeypatch):
     now = [0.0]
-    for module in ("loop", "pipeline"):
+    for module in ("detection", "monitor", "pipeline"):
         monkeypatch.setattr(f"windfdi.simulation.{module}.perf_counter", lambda: now[0])
 
     class Costs:

@@ -15,16 +15,18 @@ from windfdi.campaign.entrants import Entrant, controller_files, enter, enter_co
 from windfdi.campaign.sweep import CONTROLLER, DETECTOR, Sweeps, Value, place, read_sweeps, vary
 from windfdi.compilers import build_cached
 from windfdi.compilers.target import Target
+from windfdi.control.trim import Trim
 from windfdi.errors import InputError, suggest
 from windfdi.fmi import port_map_files
 from windfdi.io import digest as digests
 from windfdi.io.inputs.case_files import is_case, named_files
 from windfdi.paths import LIBRARY
+from windfdi.plants import Start, open_plant
+from windfdi.plants.parameters import plant_parameters
 from windfdi.results.record import versions
-from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.data_sheet import data_sheet, plant_parameters
+from windfdi.scenario import Scenario, load_scenario, resolve
+from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation.settings import Settings
-from windfdi.simulation.setup import plant_fmu, plant_value
 from windfdi.turbine import TURBINES
 
 FORMAT = 1
@@ -162,6 +164,7 @@ def make_plan(
     compiler = settings.compiler
     given = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios)
     loaded = [item if isinstance(item, Scenario) else load_scenario(item) for item in given or TEST_SETS]
+    loaded = [scenario.flat() for scenario in loaded]
     names = [scenario.name for scenario in loaded]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two scenarios are called '{twice[0]}'. Give each its own `name`.")
@@ -198,7 +201,7 @@ def make_plan(
             data = scenario.to_dict()
             files += _pin(data, scenario)
             if (plant := (data.get("plant"), data.get("ports"))) not in tools:
-                tools[plant] = plant_fmu(scenario, None, None, compiler).tool
+                tools[plant] = open_plant(resolve(scenario), compiler=compiler).tool
             cases.append(Case(scenario=data, settings=point, tool=tools[plant], controller=own))
     plan = Plan(
         compiler=compiler,
@@ -228,10 +231,10 @@ def _fmu_file(fmu: str | Path) -> Path:
 
 
 def _parameter(scenario: Scenario, compiler: str, name: str) -> float | None:
-    fmu = plant_fmu(scenario, None, None, compiler)
-    if name not in fmu.variables:
+    fmu = open_plant(resolve(scenario), compiler=compiler)
+    if name not in fmu.parameters:
         raise InputError(f"the plant has no parameter '{name}'. {suggest(name, fmu.parameters)}")
-    return plant_value(fmu, plant_parameters(scenario), name, 0.0)
+    return fmu.value(Start(Trim(0, 0, 0), plant_parameters(scenario.data_sheet)), name, 0.0)
 
 
 def _pin(data: dict[str, Any], scenario: Scenario) -> list[Path]:

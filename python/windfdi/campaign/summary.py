@@ -9,6 +9,7 @@ from windfdi.campaign.outcome import DetectorOutcome, FaultOutcome, OperatingPoi
 from windfdi.campaign.plan import FORMAT, Plan
 from windfdi.campaign.ranking import Json, Times, rank, time_requirements
 from windfdi.campaign.sweep import fault_names, label
+from windfdi.scenario import Scenario
 from windfdi.scenario.ranges import Draw
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine.signals import RATE
@@ -158,7 +159,10 @@ def _pooled(target: str) -> Json:
 def _planned(scenario: Json) -> list[Json]:
     """A scenario's faults, or one for each component that it draws from."""
     draw = Draw.model_validate(scenario.get("draw", {}))
-    return list(scenario["fault"] or map(_pooled, draw.components if draw.faults else []))
+    return list(
+        scenario["fault"]
+        or map(_pooled, draw.components(Scenario.from_dict(scenario).equipment()) if draw.faults else [])
+    )
 
 
 def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:

@@ -1,6 +1,7 @@
 """One run of a campaign: the loop of `windfdi.run`, with a stopwatch, and without signals."""
 
 import functools
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Protocol
@@ -17,17 +18,19 @@ from windfdi.campaign.outcome import (
     OperatingPoint,
     Outcome,
 )
-from windfdi.fmi import open_fmu
-from windfdi.io.inputs.case_files import is_case
-from windfdi.scenario import Fault, Scenario
-from windfdi.scenario.draw import drawn
+from windfdi.plants import Plant, open_plant
+from windfdi.scenario import Fault, Scenario, Setup, resolve
 from windfdi.scoring import Spans
 from windfdi.scoring.score import GRACE
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.loop import Loop
 from windfdi.turbine.signals import COMPONENTS, OUTPUTS
 
-_open = functools.lru_cache(maxsize=4)(open_fmu)  # a campaign's files do not change
+
+@functools.lru_cache(maxsize=8)  # a campaign's files do not change
+def _open(scenario: str, compiler: str) -> tuple[Setup, Plant]:
+    setup = resolve(Scenario.from_dict(json.loads(scenario)))
+    return setup, open_plant(setup, compiler=compiler)
 
 
 class Watch(Protocol):
@@ -66,12 +69,13 @@ class _Points:
 def run_job(job: Job, watch: Watch) -> Outcome:
     """Simulate and score. Raises what `windfdi.run` raises."""
     start = watch.seconds()
-    scenario = drawn(Scenario.from_dict(job.scenario), job.seed)
-    fmu = None if is_case(scenario.plant) else _open(scenario.plant, scenario.ports, compiler=job.compiler)
-    settings, faults = job.settings(scenario, job.controller, job.seed, fmu=fmu, signals=False), scenario.faults
+    setup, plant = _open(json.dumps(job.scenario), job.compiler)
+    setup = setup.drawn(job.seed, plant)
+    scenario = setup.scenario
+    settings, faults = job.settings(scenario, job.controller, job.seed, fmu=plant, signals=False), scenario.faults
     points = _Points(faults)
     watch.beat()
-    with Loop(scenario, settings, compare=False, observer=points.add, clock=watch.seconds, progress=watch.beat) as loop:
+    with Loop(setup, settings, compare=False, observer=points.add, clock=watch.seconds, progress=watch.beat) as loop:
         if job.check:
             return job.outcome()
         loop.run_to_end()
@@ -97,7 +101,7 @@ def run_job(job: Job, watch: Watch) -> Outcome:
             ],
             false_alarms=score.false_alarms,
             longest_false_alarm_s=max((alarm.length_s for alarm in score.false_alarm_list), default=0.0),
-            seconds=monitor.seconds if monitor in loop.watchers else None,
+            seconds=monitor.seconds if monitor in loop.detection.watchers else None,
             in_python=monitor.in_python,
             healthy_samples=score.healthy_samples,
             healthy_flagged_share=score.healthy_flagged_share,

@@ -17,6 +17,23 @@ Controller = Annotated[
         help="file.py:Class, an FMU or a DISCON library; options follow in brackets. Default: the scenario's.",
     ),
 ]
+Turbine = Annotated[
+    str | None,
+    typer.Option(metavar="NAME|FILE", help="A shipped turbine or a turbine file, in place of the scenario's."),
+]
+Detectors = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help="A shipped name, all, file.py:Class, an FMU or its map. Repeat it for more. Default: likelihood.",
+    ),
+]
+Fmu = Annotated[Path | None, typer.Option(help="An FMU or a .fst case in place of the scenario's plant.")]
+Ports = Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for the plant.")]
+Accommodate = Annotated[bool, typer.Option("--accommodate", help="Let the first detector act on the control.")]
+Probe = Annotated[bool, typer.Option("--probe", help="Add a small probing signal to the commands.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+NoSignals = Annotated[bool, typer.Option("--no-signals", help="Keep only the flags and the scores.")]
 Platforms = Annotated[
     list[str] | None,
     typer.Option(metavar="linux|macos|windows|all", help="Add a binary for this platform; may be repeated."),

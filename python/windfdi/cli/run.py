@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from windfdi.cli import options
 from windfdi.cli.head_start import head_start
-from windfdi.cli.options import Compiler, Controller
 from windfdi.errors import SimulationError
 
 
@@ -15,25 +15,18 @@ def run(
     scenario: Annotated[
         str, typer.Argument(help="A TOML file, an OpenFAST case, or a name from `windfdi list`.")
     ] = "benchmark-1",
-    detector: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="A shipped name, all, file.py:Class, an FMU or its map. Repeat it for more. Default: likelihood.",
-        ),
-    ] = None,
-    controller: Controller = None,
-    fmu: Annotated[Path | None, typer.Option(help="An FMU or a .fst case in place of the scenario's plant.")] = None,
-    ports: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for the plant.")] = None,
+    turbine: options.Turbine = None,
+    detector: options.Detectors = None,
+    controller: options.Controller = None,
+    fmu: options.Fmu = None,
+    ports: options.Ports = None,
     seed: Annotated[int, typer.Option(help="Of the sensor noise.")] = 0,
     engine: Annotated[str | None, typer.Option(metavar="compiled|stepped", help="Both give the same flags.")] = None,
-    compiler: Compiler = "auto",
-    accommodate: Annotated[
-        bool, typer.Option("--accommodate", help="Let the first detector act on the control.")
-    ] = False,
-    probe: Annotated[bool, typer.Option("--probe", help="Add a small probing signal to the commands.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
-    no_signals: Annotated[bool, typer.Option("--no-signals", help="Keep only the flags and the scores.")] = False,
+    compiler: options.Compiler = "auto",
+    accommodate: options.Accommodate = False,
+    probe: options.Probe = False,
+    no_report: options.NoReport = False,
+    no_signals: options.NoSignals = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/SCENARIO-seedN.")] = None,
 ) -> None:
     """Simulate a scenario, score the detectors and write the results."""
@@ -52,6 +45,7 @@ def run(
         engine=engine,
         accommodate=accommodate,
         probe=probe,
+        turbine=turbine,
         fmu=fmu,
         ports=ports,
         compiler=compiler,

@@ -13,10 +13,10 @@ from windfdi.compiled import Routine, RowLayout, State, address, floats_at, rout
 from windfdi.compiled.state import packed
 from windfdi.control.trim import Trim
 from windfdi.errors import InputError
+from windfdi.turbine.equipment import measurement_row
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, Commands, Floats, Measurements
 
-_READINGS = RowLayout(Measurements, MEASUREMENTS)
-PACKED_MEASUREMENTS, PACKED_COMMANDS = (struct.Struct(f"{len(names)}d") for names in (MEASUREMENTS, COMMANDS))
+PACKED_COMMANDS = struct.Struct(f"{len(COMMANDS)}d")
 """One sample as bytes. This is several times faster than going through NumPy."""
 
 
@@ -41,9 +41,10 @@ class CompiledController(State, abc.ABC):
     def step(self, y: Sequence[float]) -> Commands:
         """Run the compiled `update` from Python."""
         try:
-            step = self._packed.bound["step"]  # type: ignore[attr-defined]
+            step = self._packed.bound[type(y)]  # type: ignore[attr-defined]
         except (AttributeError, KeyError):
-            step = packed(self).bound["step"] = _from_python(compiled_step(self), address(self))
+            names = y._fields if isinstance(y, Measurements) else MEASUREMENTS
+            step = packed(self).bound[type(y)] = _from_python(compiled_step(self, names), address(self), len(names))
         return step(y)  # type: ignore[no-any-return]
 
     vars(step)["kernel"] = lambda self, y: self.update(y)  # what compiled code gets, so that parts answer to both names
@@ -54,10 +55,10 @@ def is_compiled(controller: object) -> bool:
     return getattr(getattr(controller, "step", None), "__func__", None) is CompiledController.step
 
 
-def compiled_step(controller: CompiledController) -> Routine:
+def compiled_step(controller: CompiledController, measurements: tuple[str, ...] = MEASUREMENTS) -> Routine:
     """`step` as the C function `int32 (state*, double* y, double* u)`, which returns 0 unless it failed."""
     try:
-        return routine(write_commands, controller)
+        return routine(command_writer(measurements), controller)
     except InputError as error:
         if not str(error).startswith(__file__):
             raise
@@ -68,22 +69,29 @@ def compiled_step(controller: CompiledController) -> Routine:
         ) from None
 
 
-def write_commands(controller: CompiledController, y: int, u: int) -> None:
-    """Step a controller on the rows at these addresses."""
-    commands = floats_at(u, len(COMMANDS))
-    commands[0], commands[1], commands[2], commands[3] = controller.update(_READINGS.at(y))
+@functools.cache
+def command_writer(measurements: tuple[str, ...] = MEASUREMENTS) -> Callable[[CompiledController, int, int], None]:
+    """The function that steps a controller on the rows at two addresses."""
+    rows = RowLayout(measurement_row(measurements), measurements)
+
+    def write_commands(controller: CompiledController, y: int, u: int) -> None:
+        commands = floats_at(u, len(COMMANDS))
+        commands[0], commands[1], commands[2], commands[3] = controller.update(rows.at(y))
+
+    return write_commands
 
 
-def _from_python(code: Routine, state: int) -> Callable[[Sequence[float]], Commands]:
-    readings, commands = (ctypes.create_string_buffer(row.size) for row in (PACKED_MEASUREMENTS, PACKED_COMMANDS))
+def _from_python(code: Routine, state: int, size: int) -> Callable[[Sequence[float]], Commands]:
+    packing = struct.Struct(f"{size}d")
+    readings, commands = (ctypes.create_string_buffer(row.size) for row in (packing, PACKED_COMMANDS))
     run = code.on(state, ctypes.addressof(readings), ctypes.addressof(commands))
-    write, read = functools.partial(PACKED_MEASUREMENTS.pack_into, readings, 0), PACKED_COMMANDS.unpack
+    write, read = functools.partial(packing.pack_into, readings, 0), PACKED_COMMANDS.unpack
 
     def step(y: Sequence[float]) -> Commands:
         try:
             write(*y)
         except (struct.error, TypeError):
-            raise InputError(f"the measurements must be {len(MEASUREMENTS)} numbers, not {y!r}.") from None
+            raise InputError(f"the measurements must be {size} numbers, not {y!r}.") from None
         if run():
             raise code.error()
         return tuple.__new__(Commands, read(commands))
@@ -91,20 +99,29 @@ def _from_python(code: Routine, state: int) -> Callable[[Sequence[float]], Comma
     return step
 
 
-class HostedController(abc.ABC):
-    """A controller that another tool made. The loop calls `start`, steps it, and calls `close` however the run ends.
+class Controller(abc.ABC):
+    """The controller's socket. The loop calls `start`, steps it, and calls `close` however the run ends.
+
+    One that another tool made is a subclass. `simulation/controllers.py` has the adapters for a user's classes.
 
     Attributes:
         name: what the results call it.
         wanted: the plant outputs that it reads beside the measurements, where the plant has them.
         notes: warnings for the user, which are read after `close`.
+        in_python: whether it has no C function, so that the loop must pause for it.
         duration: of the run in seconds, which the loop sets before `start`.
     """
 
     name: str
     wanted: Sequence[str] = ()
     notes: Sequence[str] = ()
+    in_python = False
     duration: float | None = None
+
+    @property
+    def given(self) -> Any:
+        """The object that the user knows."""
+        return self
 
     @classmethod
     def files(cls, path: Path, **options: Any) -> list[Path]:
@@ -129,6 +146,10 @@ class HostedController(abc.ABC):
     @abc.abstractmethod
     def close(self) -> None:
         """Free what it holds, whether or not it was started."""
+
+
+HostedController = Controller
+"""Its name in release 0.2.0."""
 
 
 def checked_commands(commands: Any) -> list[float]:

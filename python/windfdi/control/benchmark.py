@@ -3,6 +3,7 @@
 import math
 
 from windfdi.control.base import CompiledController
+from windfdi.errors import InputError
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import DT, MAX_PITCH, MIN_PITCH, Commands, Measurements
 
@@ -10,7 +11,7 @@ from windfdi.turbine.signals import DT, MAX_PITCH, MIN_PITCH, Commands, Measurem
 class BenchmarkController(CompiledController):
     """Optimal torque below rated wind; constant power and PI pitch control above it.
 
-    With ω = `omega_g_m1`, unfiltered, and e = ω − ω_rated:
+    With ω = `omega_g_m1` (or its twin, on a turbine without it), unfiltered, and e = ω − ω_rated:
 
         partial load    τ = K_opt·ω²               β = 0
         full load       τ = P_rated / (η_g·ω)      β = kp·e + ki·∫e dt
@@ -24,6 +25,8 @@ class BenchmarkController(CompiledController):
         corner: of a first-order low-pass on ω, rad/s. The benchmark has none; flexible blades need one.
     """
 
+    sensor: int
+    """The column of ω."""
     k_opt: float
     rated_power: float
     rated_speed: float
@@ -41,17 +44,19 @@ class BenchmarkController(CompiledController):
 
     def __init__(self, turbine: Turbine | None = None, *, pitch: float = 0.0, corner: float = math.inf) -> None:
         t = turbine or Turbine()
+        self.sensor = t.measurements.index(speed_sensor(t))
         self.k_opt, self.rated_power, self.rated_speed, self.efficiency = t.K_opt, t.rated_power, t.rated_speed, t.eta_g
         self.kp, self.ki, self.hysteresis = t.kp, t.ki, t.hysteresis
         self.smoothing = math.exp(-corner * DT)
         self.integral, self.full_load = pitch, pitch > 0
 
     def update(self, y: Measurements) -> Commands:
-        if not math.isnan(y.omega_g_m1):
+        reading = y[self.sensor]
+        if not math.isnan(reading):
             if self.smoothing and self.speed:
-                self.speed = y.omega_g_m1 + self.smoothing * (self.speed - y.omega_g_m1)
+                self.speed = reading + self.smoothing * (self.speed - reading)
             else:
-                self.speed = y.omega_g_m1
+                self.speed = reading
         error = self.speed - self.rated_speed
         if error < -self.hysteresis:
             self.full_load = False
@@ -62,6 +67,13 @@ class BenchmarkController(CompiledController):
         self.integral = _within_stops(self.integral + self.ki * DT * error)
         torque = self.rated_power / (self.efficiency * self.speed) if self.full_load else self.k_opt * self.speed**2
         return Commands(pitch, pitch, pitch, torque)
+
+
+def speed_sensor(turbine: Turbine) -> str:
+    """The first sensor of the generator's speed that a turbine has."""
+    if "omega_g" not in turbine.twins:
+        raise InputError("`without` leaves the controller blind. Keep omega_g_m1 or omega_g_m2.")
+    return turbine.twins["omega_g"][0]
 
 
 def _within_stops(pitch: float) -> float:

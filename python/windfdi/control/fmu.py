@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from windfdi.compiled import Status, address, floats_at, routine
-from windfdi.control.base import HostedController
+from windfdi.control.base import Controller
 from windfdi.control.trim import Trim
 from windfdi.errors import SimulationError
 from windfdi.fmi.description.port_map import Value
 from windfdi.fmi.description.roles import CONTROLLER
 from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.guest import Guest, guest_files, open_guest, require_ports
-from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, Floats
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import COMMANDS, Floats
 
 _FAILED, _NOT_FINITE = 1, 2
 
 
 class _Law(Guest):
     def command(self, y: int, u: int) -> Status:
-        readings = floats_at(y, len(MEASUREMENTS))
+        readings = floats_at(y, len(self.readings))
         for i in range(len(readings)):
             self.readings[i] = readings[i]
         if not self.sample(u):
@@ -33,19 +34,19 @@ class _Law(Guest):
         return 0
 
 
-class FmuController(HostedController):
+class FmuController(Controller):
     """An FMI 2.0 or 3.0 FMU as the controller. This is what the name `file.fmu` or `map.toml` stands for.
 
     Its parameters `beta_start` and `tau_start`, if it has them, get the operating point that a run starts from.
 
     Args:
         path: an FMU with the variables of an exported controller, or a map to them.
-        turbine: is ignored, since an FMU was designed before it was made.
+        turbine: for the sensors that it declares. An FMU was designed before it was made.
         parameters: the FMU's, in its own units.
     """
 
-    def __init__(self, path: str | Path | Fmu, /, turbine: object = None, **parameters: Value) -> None:
-        self._fmu = path if isinstance(path, Fmu) else open_guest(path, CONTROLLER)
+    def __init__(self, path: str | Path | Fmu, /, turbine: Equipment | None = None, **parameters: Value) -> None:
+        self._fmu = path if isinstance(path, Fmu) else open_guest(path, CONTROLLER.on(turbine or Equipment()))
         require_ports(self._fmu)
         self.name = (self._fmu.map.path or self._fmu.path).name
         self._parameters, self._law = parameters, _Law()
@@ -72,7 +73,10 @@ class FmuController(HostedController):
         return self._code.address, address(self._law)
 
     def step(self, y: Sequence[float]) -> list[float]:
-        readings, commands = np.array(y, float).reshape(len(MEASUREMENTS)), np.zeros(len(COMMANDS))
+        readings, commands = (
+            np.array(y, float)[: len(self._law.readings)].reshape(self._law.readings.shape),
+            np.zeros(len(COMMANDS)),
+        )
         if status := self._code.raw(address(self._law), address(readings), address(commands)):
             raise SimulationError(self.explain(status))
         return [float(command) for command in commands]

@@ -10,6 +10,7 @@ import numpy as np
 
 from windfdi.compiled import Routine, Row, RowLayout, State, address, routine
 from windfdi.errors import InputError
+from windfdi.turbine.equipment import Equipment, measurement_row
 from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASUREMENTS, Bools, Commands, Floats, Measurements
 
 MEASUREMENT_ROWS = RowLayout(Measurements, MEASUREMENTS)
@@ -35,7 +36,7 @@ class BlockDetector(abc.ABC):
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
         """Fill `flags` (n, len(self.flags)) and `residuals` (n, len(self.thresholds)) for n samples.
 
-        `y` is (n, 13) in the order of Measurements, and `u` is (n, 4): the commands of the sample before each row.
+        `y` has the columns of `turbine.measurements`, and `u` is (n, 4): the commands of the sample before each row.
         Row k of the results may use rows up to k only. A call may bring any number of rows.
         """
 
@@ -76,11 +77,20 @@ class CompiledDetector(State, BlockDetector):
     flags: Sequence[str] = (*COMPONENTS, *GROUPS)
     update: Callable[..., None]
     """The method `update(y, u, flags)`, for one sample. With `thresholds`, it takes its `Residuals` too."""
+    reads_declared = True
+    """False for one that knows only the benchmark's sensors, so that it is compiled once for all turbines."""
+    _measurements: tuple[str, ...] = MEASUREMENTS
+    """The fields of the `y` that it is compiled for."""
+
+    def step(self, y: Sequence[float], u: Sequence[float]) -> list[str]:
+        if isinstance(y, Measurements) and self.reads_declared:
+            self._measurements = y._fields
+        return super().step(y, u)
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
         n = len(y)
-        given = (y, u, flags, residuals)
-        shapes = [(n, len(names)) for names in (MEASUREMENTS, COMMANDS, self.flags, self.thresholds)]
+        given = (np.asarray(y)[:, : len(self._measurements)] if np.ndim(y) == 2 else y, u, flags, residuals)
+        shapes = [(n, len(names)) for names in (self._measurements, COMMANDS, self.flags, self.thresholds)]
         if [np.shape(array) for array in given] != shapes:
             raise ValueError(f"step_block needs arrays of the shapes {shapes}.")
         arrays = list(map(np.ascontiguousarray, given, (float, float, bool, float)))
@@ -110,6 +120,14 @@ class HostedDetector(CompiledDetector):
         """Free what it holds, however the run ends. Returns warnings for the user."""
 
 
+def fit(detector: object, equipment: Equipment) -> None:
+    """Give a compiled detector a turbine's declared sensors; and its declared flags, if it lists none of its own."""
+    if isinstance(detector, CompiledDetector) and detector.reads_declared:
+        detector._measurements = equipment.measurements
+        if detector.flags is CompiledDetector.flags:
+            detector.flags = tuple(dict.fromkeys([*detector.flags, *equipment.components, *equipment.groups]))
+
+
 def is_compiled(detector: object) -> bool:
     """Whether `compiled_step` is all that a detector does. A subclass may have put Python around it."""
     return getattr(type(detector), "step_block", None) is CompiledDetector.step_block
@@ -119,11 +137,15 @@ def compiled_step(detector: CompiledDetector) -> Routine:
     """`step_block` in C: `int32 (state*, double* y, double* u, bool* flags, double* residuals, int64 n)`."""
     if not hasattr(detector, "update"):
         raise InputError(f"{type(detector).__name__} needs the method `update(self, y, u, flags)`.")
-    return routine(_stepper(type(detector).update, tuple(detector.flags), tuple(detector.thresholds)), detector)
+    columns = detector._measurements, tuple(detector.flags), tuple(detector.thresholds)
+    return routine(_stepper(type(detector).update, *columns), detector)
 
 
 @functools.cache
-def _stepper(update: Callable[..., None], flags: tuple[str, ...], residuals: tuple[str, ...]) -> Callable[..., None]:
+def _stepper(
+    update: Callable[..., None], measurements: tuple[str, ...], flags: tuple[str, ...], residuals: tuple[str, ...]
+) -> Callable[..., None]:
+    readings = RowLayout(measurement_row(measurements), measurements)
     flag_rows, residual_rows = RowLayout(Flags, flags, bool), RowLayout(Residuals, residuals)
 
     def with_residuals(detector: CompiledDetector, y: Measurements, u: Commands, up: Flags, shown: Residuals) -> None:
@@ -141,6 +163,6 @@ def _stepper(update: Callable[..., None], flags: tuple[str, ...], residuals: tup
                 up[i] = False
             for i in range(len(shown)):
                 shown[i] = 0.0
-            one_sample(detector, MEASUREMENT_ROWS.at(y, k), COMMAND_ROWS.at(u, k), up, shown)
+            one_sample(detector, readings.at(y, k), COMMAND_ROWS.at(u, k), up, shown)
 
     return step

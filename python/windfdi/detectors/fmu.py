@@ -14,7 +14,8 @@ from windfdi.fmi.description.roles import DETECTOR, FLAG, RESIDUAL
 from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.guest import GET_BOOLEAN, Guest, open_guest, require_ports
 from windfdi.fmi.plant import Plant
-from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASUREMENTS, Commands, Measurements
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, Commands, Measurements
 
 _BOOLEANS: RowLayout[Row[float]] = RowLayout(Row, ("value",), np.int32)
 
@@ -24,6 +25,7 @@ class FmuDetector(Guest, HostedDetector):
 
     Args:
         path: an FMU with the variables of an exported detector, or a map to them.
+        equipment: the turbine's, if it declares sensors or components.
         parameters: the FMU's, in its own units.
     """
 
@@ -38,8 +40,9 @@ class FmuDetector(Guest, HostedDetector):
     codes: int
     """The address of the value that raises each flag, or NaN for any that is true."""
 
-    def __init__(self, path: str | Path | Fmu, /, **parameters: Value) -> None:
-        fmu = path if isinstance(path, Fmu) else open_guest(path, DETECTOR)
+    def __init__(self, path: str | Path | Fmu, equipment: Equipment | None = None, /, **parameters: Value) -> None:
+        self._equipment = equipment or Equipment()
+        fmu = path if isinstance(path, Fmu) else open_guest(path, DETECTOR.on(self._equipment))
         require_ports(fmu)
         flags, residuals = ([port for port in fmu.ports if port.startswith(kind)] for kind in (FLAG, RESIDUAL))
         self.name = (fmu.map.path or fmu.path).name.partition(".")[0]
@@ -62,10 +65,11 @@ class FmuDetector(Guest, HostedDetector):
         self.flag_references, self.values, self.codes = map(address, self._arrays)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
-        for i in range(len(MEASUREMENTS)):
+        count = len(self.readings) - len(COMMANDS)
+        for i in range(count):
             self.readings[i] = y[i]
         for i in range(len(COMMANDS)):
-            self.readings[len(MEASUREMENTS) + i] = u[i]
+            self.readings[count + i] = u[i]
         if not self.sample(address(residuals) if self.booleans else self.values):
             raise SimulationError
         if self.booleans:
@@ -95,13 +99,16 @@ class FmuDetector(Guest, HostedDetector):
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """One that starts afresh, and whose warnings are kept with these."""
-        other = type(self)(self.fmu, **self.parameters)
+        other = type(self)(self.fmu, self._equipment, **self.parameters)
         other.messages = self.messages
         return other
 
     def _declare(self, fmu: Fmu, residuals: list[str]) -> None:
         """Take the groups and the thresholds from the map, over those that the FMU brings."""
-        archive, known = fmu.parts[0].archive, [*COMPONENTS, *GROUPS]
+        archive, known = (
+            fmu.parts[0].archive,
+            [*COMPONENTS, *GROUPS, *self._equipment.components, *self._equipment.groups],
+        )
         covers = {flag["name"]: tuple(flag.get("covers", "").split()) for flag in archive.annotations("Flag")}
         self.groups = {name: covers[name] for name in covers if name not in known} | fmu.map.settings.groups
         own = {x["name"]: float(x["threshold"]) for x in archive.annotations("Residual") if "threshold" in x}

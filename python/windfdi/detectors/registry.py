@@ -36,24 +36,34 @@ SHIPPED = {
     "gfm": Shipped("GeneratedResiduals", "After Svärd and Nyberg: residuals generated from the model's structure"),
 }
 DEFAULT_DETECTOR = "likelihood"
+USER_ERRORS = (Exception, SystemExit)
+"""What fails a run when a user's code raises it. A call of `sys.exit` must not pass for success."""
 
 Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]
 """A shipped name, `all`, `file.py:Class`, `file.fmu`, `map.toml`, a class or an instance; a list of those; or a
 dictionary that names them."""
 
 
-def make_detectors(detectors: Detectors, turbine: Turbine) -> dict[str, Any]:
-    """The detectors by name."""
+def make_detectors(detectors: Detectors, turbine: Turbine, notes: list[str] | None = None) -> dict[str, Any]:
+    """The detectors by name. Of `all`, those that cannot serve this turbine are left out, and added to `notes`."""
     if isinstance(detectors, Mapping):
         return {str(name): _make(item, turbine) for name, item in detectors.items()}
     one = isinstance(detectors, str) or hasattr(detectors, "step") or not isinstance(detectors, Iterable)
     items = [detectors] if one else list(detectors)  # type: ignore[call-overload]
     made: dict[str, Any] = {}
+    optional = {name for name in SHIPPED if "all" in items and name not in items}
     items = [part for given in items for part in (SHIPPED if given == "all" else [given])]
     for item in items:
         if isinstance(item, str) and item in SHIPPED and item in made:
             continue
-        detector = _make(item, turbine)
+        try:
+            detector = _make(item, turbine)
+        except InputError as error:
+            if not (isinstance(item, str) and item in optional):
+                raise
+            if notes is not None:
+                notes.append(f"{item} was left out: {error}")
+            continue
         name = str(getattr(detector, "name", type(detector).__name__))
         if is_fmu(item):
             name = fmu_name(item, items)
@@ -90,7 +100,10 @@ def describe_failure(error: BaseException) -> str:
     places = [f"{frame.filename}:{frame.lineno}" for frame in frames]
     places += [note for note in getattr(error, "__notes__", ()) if re.fullmatch(r".+:\d+", note)]  # of compiled code
     place = f"{places[-1]}: " if places else ""
-    return f"{place}{type(error).__name__}: {error}"
+    cause = (
+        f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
+    )
+    return place + cause
 
 
 def instantiate(item: Any, turbine: Turbine, role: str, options: Mapping[str, Any] | None = None) -> Any:
@@ -110,7 +123,7 @@ def instantiate(item: Any, turbine: Turbine, role: str, options: Mapping[str, An
         return item(**({"turbine": turbine} if "turbine" in parameters else {}), **(options or {}))
     except InputError:
         raise
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(f"{role} {item.__name__} could not be created: {describe_failure(error)}") from error
 
 
@@ -137,7 +150,7 @@ def _make(item: Any, turbine: Turbine) -> Any:
         from windfdi.detectors.fmu import FmuDetector
 
         path, parameters = split_options(str(item))
-        return FmuDetector(path, **parameters)
+        return FmuDetector(path, turbine, **parameters)
     if not isinstance(item, str):
         return instantiate(item, turbine, "detector")
     name, options = split_options(item)
@@ -165,7 +178,7 @@ def find_class(name: str) -> Any:
         sys.path.append(str(path.parent))
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(f"{file}: failed to load: {describe_failure(error)}") from error
     if not hasattr(module, class_name):
         classes = [key for key, value in vars(module).items() if isinstance(value, type) and hasattr(value, "step")]

@@ -27,12 +27,9 @@ from windfdi.export.surroundings import APPLIED, PREVIOUS, SAMPLED, SENSED, STEP
 from windfdi.fmi import Fmu
 from windfdi.fmi.description.archive import open_archive
 from windfdi.io.scratch import Scratch
-from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.data_sheet import data_sheet
-from windfdi.scenario.draw import drawn
-from windfdi.simulation.setup import plant_fmu, plant_value, starting_point
-from windfdi.simulation.stimulus import input_names
-from windfdi.turbine import TURBINES
+from windfdi.plants.fmu import FmuPlant
+from windfdi.scenario import Scenario, resolve
+from windfdi.simulation.wiring import input_names
 from windfdi.turbine.signals import COMMANDS, FAULT_INPUTS, OUTPUTS, RATE, unit
 
 
@@ -55,8 +52,8 @@ def export_closed_ssp(
         platforms: as for `build`.
     """
     path, others = ssp_path(out), exports.other_platforms(platforms)
-    case = drawn(scenario if isinstance(scenario, Scenario) else load_scenario(scenario), seed)
-    turbine, model = data_sheet(case), case.plant or TURBINES[case.turbine].plant
+    setup = resolve(scenario).drawn(seed)
+    case, turbine, model = setup.scenario, setup.turbine, setup.scenario.plant or setup.turbine.plant
     if case.ports or model.lower().endswith((".fmu", ".fst")):
         raise InputError(
             f"{case.ports or model}: a closed archive needs a plant in Modelica, with windfdi's port names, since it "
@@ -73,17 +70,16 @@ def export_closed_ssp(
     control = exports.make_controller(None if _is_fmu(controller) else controller, turbine)
     for each in (*made.values(), control):
         exports.require_compiled(each, "a closed archive")
-    plant = plant_fmu(case, None, None, "embedded")
-    assert isinstance(plant, Fmu)
-    start, parameters = starting_point(case, plant, turbine)
-    _check_plant(plant, model, [*input_names(case), *OUTPUTS], parameters)
+    plant = FmuPlant(setup, None, None, "embedded")
+    start, parameters = prepared = plant.prepare(setup)
+    _check_plant(plant.fmu, model, [*input_names(setup), *OUTPUTS], parameters)
 
-    radius = plant_value(plant, parameters, "rotor.R", turbine.R)
-    efficiency = plant_value(plant, parameters, "drivetrain.eta_dt", turbine.eta_dt)
-    wind, faults = wind_and_faults(case, radius, efficiency, [name for name in FAULT_INPUTS if name in plant.inputs])
+    radius = plant.value(prepared, "rotor.R", turbine.R)
+    efficiency = plant.value(prepared, "drivetrain.eta_dt", turbine.eta_dt)
+    wind, faults = wind_and_faults(setup, radius, efficiency, [name for name in FAULT_INPUTS if name in plant.inputs])
     first = dict(zip(COMMANDS, (*[start.pitch] * 3, start.torque), strict=True)) | dict(wind.outputs)
     ode = _sampled_plant(embedded.translate(Target.parse(model)), parameters | first)
-    parts = [wind, faults, sensors_fmu(case, turbine, seed, first | _first_outputs(ode))]
+    parts = [wind, faults, sensors_fmu(setup, seed, first | _first_outputs(ode))]
     if not any(set(COMMANDS) <= set(open_archive(file).named("output")) for file in added):
         parts.append(replace(exports.controller_fmu(control, start), name="controller"))
     parts += [exports.detector_fmu(name, detector) for name, detector in made.items()]
@@ -118,7 +114,7 @@ def _first_outputs(ode: Ode) -> dict[str, float]:
 def _sampled_plant(ode: Ode, starts: dict[str, float]) -> Ode:
     """The plant with the scenario's values as its defaults, since not every master applies an archive's parameters.
 
-    Its servos get their sensors' errors, as in `Sensors.pitch_drive`, and it shows the commands that it has.
+    Its servos get their sensors' errors, as in `ServoFeedback.drive`, and it shows the commands that it has.
     """
     feedback = {name: symbol(name, Level.INPUT) for name in (*SAMPLED, *SENSED)}
     drives = {

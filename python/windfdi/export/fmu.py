@@ -23,7 +23,7 @@ from windfdi.export.sampled import Sampled, identifier, one_line
 from windfdi.io.atomic import atomic_path
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.case import SPEED_FILTER
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS
@@ -32,6 +32,9 @@ BENCHMARK = "benchmark"
 """The name by which the benchmark's controller takes options."""
 _PITCH = len(MEASUREMENTS)
 LIBRARY_SUFFIXES = {".so": "linux", ".dll": "windows", ".dylib": "macos"}
+
+
+_write_commands = controllers.command_writer()
 
 
 def export_detector(
@@ -151,13 +154,13 @@ class _FromPitch(State):
         if not self.started:
             pitch = floats_at(y, _PITCH + 1)[_PITCH]
             self.started, self.controller.integral, self.controller.full_load = True, pitch, pitch > 0
-        controllers.write_commands(self.controller, y, u)
+        _write_commands(self.controller, y, u)
 
 
 def _controller_kernel(controller: Any) -> Kernel:
     if type(controller) is BenchmarkController and not controller.integral:
         return Kernel(_FromPitch(controller=controller), _FromPitch.sample)
-    return Kernel(controller, controllers.write_commands)
+    return Kernel(controller, _write_commands)
 
 
 def make(item: Any, turbine: Turbine, role: str) -> Any:

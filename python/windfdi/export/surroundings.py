@@ -5,19 +5,20 @@ to the plant's inputs for the rest of that step and to the sensors' faults at th
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from windfdi.compiled import State, floats_at
 from windfdi.export.native import Kernel
 from windfdi.export.sampled import Sampled
-from windfdi.scenario import Scenario
+from windfdi.scenario import Setup
 from windfdi.scenario.noise import SensorNoise
 from windfdi.simulation.block import BLOCK_SIZE, WIND, Block
 from windfdi.simulation.flaws import FlawedSensors
 from windfdi.simulation.sensors import Sensors
-from windfdi.simulation.stimulus import Stimulus, input_names
-from windfdi.turbine import Turbine
+from windfdi.simulation.stimulus import Stimulus, noise_levels
+from windfdi.simulation.wiring import input_names
 from windfdi.turbine.signals import COMMANDS, DT, MEASURED, MEASUREMENTS, OUTPUTS, SENSORS, WIND_INPUTS, Floats, Ints
 
 STEP = DT / 4
@@ -26,7 +27,7 @@ STEP = DT / 4
 GAINS, OFFSETS = (tuple(f"{sensor}_{part}" for sensor in SENSORS) for part in ("gain", "offset"))
 """A sensor's fault, which makes its reading `gain·(true + noise) + offset`."""
 SAMPLED, SENSED = (tuple(f"beta{blade}_{part}" for blade in (1, 2, 3)) for part in ("sampled", "sensed"))
-"""For each pitch servo, the true angle at the sample and the mean of the two sensors: see `Sensors.pitch_drive`."""
+"""For each pitch servo, the true angle at the sample and the mean of the two sensors: see `ServoFeedback.drive`."""
 APPLIED, PREVIOUS = (tuple(f"{command}_{part}" for command in COMMANDS) for part in ("applied", "previous"))
 """The commands of the plant's last step, before and after the sensors. A detector gets them by that way, so that they
 stay with the readings that they led to, however long the master's steps are."""
@@ -87,9 +88,11 @@ class Instruments(State):
     flaws: FlawedSensors
     flawed: bool
 
-    def __init__(self, scenario: Scenario, turbine: Turbine, seed: int, pitch: float) -> None:
-        self.noise, self.sensors = SensorNoise(seed, scenario.sensors.std), Sensors(pitch, scenario.sensors.bias)
-        self.flaws = FlawedSensors(scenario.sensors.flaws or {}, turbine.noise, seed)
+    def __init__(self, setup: Setup, seed: int, pitch: float) -> None:
+        scenario, turbine = setup.scenario, setup.turbine
+        self.noise = SensorNoise(seed, noise_levels(setup))
+        self.sensors = Sensors(turbine, OUTPUTS, pitch, scenario.sensors.bias)
+        self.flaws = FlawedSensors(scenario.sensors.flaws or {}, turbine, seed)
         self.flawed = bool(scenario.sensors.flaws)
 
     def sample(self, inputs: int, outputs: int) -> None:
@@ -106,21 +109,21 @@ class Instruments(State):
             block.offset[j, 0] = block.offset[j, 0] * given[_GAIN + j] + given[_OFFSET + j]
         self.sensors.read(block, 0)
         if self.flawed:
-            self.flaws.spoil(block, 0)
+            self.flaws.spoil(self.sensors, block, 0)
         self.sensors.hold(block, 0)
         block.first += 1
         for j in range(_SAMPLED):
             shown[j] = block.measurements[0, j]
         for blade in range(_SENSED - _SAMPLED):
             shown[_SAMPLED + blade] = given[blade]
-            shown[_SENSED + blade] = (self.sensors.held[2 * blade] + self.sensors.held[2 * blade + 1]) / 2
+            shown[_SENSED + blade] = self.sensors.servos[blade].sensed()
         for j in range(_INPUT_COUNT - _APPLIED):
             shown[_PREVIOUS + j] = given[_APPLIED + j]
 
 
-def sensors_fmu(scenario: Scenario, turbine: Turbine, seed: int, start: Mapping[str, float]) -> Sampled:
+def sensors_fmu(setup: Setup, seed: int, start: Mapping[str, float]) -> Sampled:
     """The sensors, which read at the start of each sample. Until the first, they show the true signals in `start`."""
-    kernel = Kernel(Instruments(scenario, turbine, seed, start[COMMANDS[0]]), Instruments.sample)
+    kernel = Kernel(Instruments(setup, seed, start[COMMANDS[0]]), Instruments.sample)
     shown = dict.fromkeys(_SENSOR_OUTPUTS, 0.0) | {name: start[signal] for name, signal in MEASURED.items()}
     shown |= {name: start[command] for name, command in zip(PREVIOUS, COMMANDS, strict=True)}
     description, units = f"The sensors, with the noise of seed {seed}", dict.fromkeys(GAINS, "1")
@@ -128,12 +131,14 @@ def sensors_fmu(scenario: Scenario, turbine: Turbine, seed: int, start: Mapping[
 
 
 def wind_and_faults(
-    scenario: Scenario, radius: float, efficiency: float, fault_inputs: Sequence[str]
+    setup: Setup, radius: float, efficiency: float, fault_inputs: Sequence[str]
 ) -> tuple[Sampled, Sampled]:
     """They play back what the loop would give its plant, and put on its sensors, had these no noise."""
+    scenario = setup.scenario
     quiet = scenario.sensors.model_copy(update={"noise": dict.fromkeys(MEASUREMENTS, 0.0), "flaws": None})
-    stimulus = Stimulus(scenario.model_copy(update={"sensors": quiet}), 0, radius, efficiency)
-    block, columns = Block(), input_names(scenario)
+    stimulus = Stimulus(replace(setup, scenario=scenario.model_copy(update={"sensors": quiet})), 0, radius, efficiency)
+    columns = input_names(setup)
+    block = Block(len(columns))
     pieces: dict[str, list[Runs]] = {name: [_runs(np.zeros(1))] for name in fault_inputs}
     for first in range(0, scenario.steps + 1, BLOCK_SIZE):
         block.move_on(min(BLOCK_SIZE, scenario.steps + 1 - first))

@@ -13,7 +13,7 @@ from windfdi.compiled import State, address, call
 from windfdi.errors import InputError, SimulationError
 from windfdi.fmi.description.archive import open_archive
 from windfdi.fmi.description.port_map import PortMap, Value, port_map_files
-from windfdi.fmi.description.roles import DETECTOR, Role
+from windfdi.fmi.description.roles import Role
 from windfdi.fmi.description.system import Fmu, open_fmu
 from windfdi.fmi.plant import Plant
 from windfdi.fmi.stepping.calls import WARNING
@@ -22,7 +22,6 @@ from windfdi.turbine.signals import DT, RATE, Floats, Ints
 
 _FUNCTIONS = ("fmi2SetReal", "fmi2DoStep", "fmi2GetReal", "fmi2GetBoolean")
 SET, STEP, GET, GET_BOOLEAN = range(len(_FUNCTIONS))
-_MOST_INPUTS = len(DETECTOR.inputs)
 
 
 def open_guest(path: str | Path, role: Role) -> Fmu:
@@ -98,8 +97,8 @@ class Guest(State):
             except InputError as error:
                 raise InputError(f"{fmu.path.name}: {error}") from None
         self._inputs = [port for port in fmu.role.inputs if fmu.ports.get(port)]
-        self.readings, self.inputs = np.zeros((2, _MOST_INPUTS))
-        self.columns = np.zeros(_MOST_INPUTS, np.int64)
+        self.readings, self.inputs = np.zeros((2, len(fmu.role.inputs)))
+        self.columns = np.zeros(len(fmu.role.inputs), np.int64)
         self.input_count, self.output_count = len(self._inputs), len(outputs)
         self.columns[: self.input_count] = [fmu.role.inputs.index(port) for port in self._inputs]
         self.holds = fmu.map.settings.dropouts == "hold"

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,9 +11,11 @@ from windfdi.errors import suggest
 from windfdi.io import units
 from windfdi.io.tables.options import ColumnKey, Moment, SeriesOptions
 from windfdi.io.toml import KeyProblem, Schema, Source, read_toml
-from windfdi.scenario.data_sheet import fitted
-from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND, DataSheet, Rotor, Sensors
-from windfdi.turbine import TURBINES, Turbine
+from windfdi.scenario.resolving import resolve_turbine
+from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND
+from windfdi.scenario.turbine_file import OnTurbine, TurbineData
+from windfdi.scenario.turbine_keys import make_paths_absolute
+from windfdi.turbine import Turbine
 from windfdi.turbine.signals import COMMANDS, GROUPS, MEASURED, MEASUREMENTS, unit
 
 FORMAT = 1
@@ -51,16 +52,12 @@ class Label(Schema):
         return str(value) if type(value) is int else value
 
 
-class ChannelMap(SeriesOptions):
+class ChannelMap(SeriesOptions, OnTurbine):
     """Every key is optional. See docs/tasks/recordings.md."""
 
     format: Literal[1] = 1
     name: StrictStr | None = None
     description: StrictStr = ""
-    turbine: StrictStr = "benchmark"
-    data_sheet: DataSheet = Field(default_factory=dict)
-    rotor: Rotor | None = None
-    sensors: Sensors = Sensors()
     healthy: tuple[Moment, Moment] | None = None
     max_gap: Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)] = 600
     keep_flags: StrictBool = False
@@ -68,8 +65,6 @@ class ChannelMap(SeriesOptions):
     channels: dict[str, Channel | None] = Field(default_factory=dict)
     """None for a channel that was not recorded."""
     labels: tuple[Label, ...] | None = Field(default=None, alias="fault")
-    _nominal: Turbine | None = None
-    """In place of `turbine`, for a run of an OpenFAST case."""
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -83,8 +78,6 @@ class ChannelMap(SeriesOptions):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.turbine not in TURBINES:
-            raise KeyProblem(("turbine",), f"unknown turbine '{self.turbine}'. {suggest(self.turbine, TURBINES)}")
         if self.sensors.flaws:
             raise KeyProblem(("sensors", "flaws"), "are for a scenario to simulate. A log has its own.")
         for key, channel in self.channels.items():
@@ -101,8 +94,12 @@ class ChannelMap(SeriesOptions):
 
     def make_turbine(self) -> Turbine:
         """The data sheet that detectors are designed from."""
-        changes: dict[str, Any] = dict(self.data_sheet)
-        return fitted(replace(self._nominal or TURBINES[self.turbine], **changes), self.sensors, self.rotor)
+        return resolve_turbine(self).turbine
+
+    def _taken_from(self, turbine: TurbineData) -> dict[str, Any]:
+        """A log has flaws of its own."""
+        sensors = {key: value for key, value in turbine.keys.get("sensors", {}).items() if key != "flaws"}
+        return turbine.keys | {"sensors": sensors}
 
 
 MapLike = str | Path | Mapping[str, Any] | None
@@ -113,8 +110,7 @@ def load_map(given: MapLike, **more: Any) -> tuple[ChannelMap, Source]:
     """The map, and where it came from. Keys in `more` that are not None replace its own."""
     if isinstance(given, str | Path):
         data, source = read_toml(Path(given), FORMAT)
-        if isinstance(rotor := data.get("rotor"), dict) and isinstance(file := rotor.get("file"), str):
-            rotor["file"] = str(Path(given).parent.absolute() / file)
+        make_paths_absolute(data, Path(given).parent)
     else:
         data, source = dict(given or {}), Source("channel map")
     return source.validate(ChannelMap, data | {key: value for key, value in more.items() if value is not None}), source

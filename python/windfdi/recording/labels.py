@@ -13,11 +13,12 @@ from windfdi.io.tables.dates import DateReader, date_texts
 from windfdi.io.tables.numbers import CellError
 from windfdi.io.tables.series import is_dated
 from windfdi.io.tables.table import Table, plain_name
-from windfdi.io.toml import Source, read_toml
+from windfdi.io.toml import KeyProblem, Source, read_toml
 from windfdi.recording.channel_map import FORMAT, Label, load_map
 from windfdi.recording.log import Log
 from windfdi.scenario import Fault, Timeline, load_scenario, shipped_scenarios
 from windfdi.scenario.schema import MAX_DURATION
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import COMPONENTS
 
 MAX_LABELS = 100_000
@@ -115,6 +116,9 @@ def to_faults(labels: Sequence[Placed], log: Log) -> tuple[Fault, ...]:
         keys["target"] = _COMPONENTS.get(plain_name(label.target), label.target)
         try:
             faults.append(Source("").validate(Fault, keys))
+            faults[-1].check_on(Equipment())
+        except KeyProblem as problem:
+            raise error(str(problem.key[0]), str(problem)) from None
         except InputError as problem:
             raise error(*str(problem).split(": ", 1)) from None
     return Source("labels").validate(Timeline, {"duration": MAX_DURATION, "fault": faults}).faults

@@ -10,7 +10,6 @@ from windfdi.io.readers.formats import check_file
 from windfdi.recording.channel_map import ChannelMap
 from windfdi.results.signals_file import SignalFile
 from windfdi.scenario import Scenario
-from windfdi.scenario.data_sheet import data_sheet
 from windfdi.turbine.signals import Floats
 
 
@@ -30,11 +29,11 @@ def with_own_turbine(channel_map: ChannelMap, file: SignalFile) -> ChannelMap:
     keys = [key for key in ("turbine", "sensors", "rotor") if key not in channel_map.model_fields_set]
     own = {key: getattr(scenario, key) for key in keys}
     if "turbine" in keys:
-        own["data_sheet"] = (scenario.data_sheet or {}) | channel_map.data_sheet
-    channel_map = channel_map.model_copy(update=own)
-    if "turbine" in keys and is_case(scenario.plant):
-        channel_map._nominal = data_sheet(scenario)
-    return channel_map
+        own["data_sheet"] = (scenario.data_sheet or {}) | (channel_map.data_sheet or {})
+        own |= {
+            key: getattr(scenario, key) for key in ("plant", "declared_sensors", "declared_components", "protection")
+        }
+    return channel_map.model_copy(update=own)
 
 
 def first_commands(file: SignalFile) -> Floats | None:

@@ -5,16 +5,17 @@ import importlib.metadata
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_serializer, field_validator
 
 from windfdi._version import __version__
 from windfdi.io.tables.choice import Choice
 from windfdi.scenario import Scenario, Timeline
 from windfdi.scoring import Spans
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import Bools, last_sample
 
 FORMAT = 1
@@ -82,6 +83,10 @@ class RunInfo(BaseModel):
 
     format: int = FORMAT
     scenario: Annotated[Scenario | Timeline, Field(union_mode="left_to_right")]
+    equipment: Equipment = Equipment()
+    """The turbine's sensors, components and protection."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Of the plant's outputs."""
     recording: str | None = None
     """The log that was read, where nothing was simulated. Such a run has no seed, engine, controller or FMU."""
     labelled: bool = True
@@ -105,6 +110,24 @@ class RunInfo(BaseModel):
     samples: int = 0
     status: Literal["complete", "stopped", "failed"] = "stopped"
     error: str | None = None
+
+    @field_validator("equipment", mode="before")
+    @classmethod
+    def _without_data_sheet(cls, value: object) -> object:
+        return value.fields() if isinstance(value, Equipment) else value
+
+    @field_serializer("equipment")
+    def _by_name(self, equipment: Equipment) -> dict[str, Any]:
+        return {
+            "declared_sensors": [sensor._asdict() for sensor in equipment.declared_sensors],
+            "without": equipment.without,
+            "declared_components": [component._asdict() for component in equipment.declared_components],
+            "protection": equipment.protection and equipment.protection._asdict(),
+        }
+
+    def unit(self, column: str) -> str:
+        """That of a signal in the results."""
+        return self.units.get(column, self.equipment.unit(column))
 
 
 @functools.cache

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from windfdi.errors import InputError, suggest
 from windfdi.io.atomic import to_disk, writing
 from windfdi.results.record import FORMAT, Record, RunInfo, SpanTracker
-from windfdi.turbine.signals import unit
 
 _KEY = b"windfdi"
 _GROUP_SIZE = 64_000
@@ -43,7 +42,7 @@ class SignalWriter:
         residuals = [residual_column(name, residual) for name, d in info.detectors.items() for residual in d.thresholds]
         residuals = residuals if with_residuals else []
         self._schema = pa.schema(
-            [pa.field(name, pa.float64(), nullable=False, metadata={"unit": unit(name)}) for name in signals]
+            [pa.field(name, pa.float64(), nullable=False, metadata={"unit": info.unit(name)}) for name in signals]
             + [pa.field(name, pa.bool_(), nullable=False) for name in flags]
             + [pa.field(name, pa.float32(), nullable=False) for name in residuals]
         )

@@ -11,25 +11,24 @@ import numpy as np
 from windfdi.errors import InputError
 from windfdi.io.inputs.case_files import InputFile
 from windfdi.scenario.rotor import rotor_data
-from windfdi.scenario.schema import Rotor, Scenario
+from windfdi.scenario.turbine_file import OnTurbine
+from windfdi.scenario.turbine_keys import Rotor
 from windfdi.turbine import TURBINES, Turbine
-from windfdi.turbine.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS
+from windfdi.turbine.rotor import RotorTable
+from windfdi.turbine.tuning import with_controller
 
 RPM = math.tau / 60
 SPEED_FILTER = math.tau / 4
 """Corner of the low-pass on the controller's speed, rad/s. Without it, constant power excites the edgewise mode."""
-_SPEED_LOOP, _SPEED_DAMPING = 0.6, 0.7  # rad/s and a ratio, as recommended for the NREL 5 MW turbine
-_SERVO_MARGIN = 3  # the speed loop stays this many times slower than the pitch servo
-_DESIGN_WIND = 1.5  # times the rated wind: the gains are not scheduled, so they are for the middle of full load
 _ROSCO_KEYS = ("VS_RtPwr", "PC_RefSpd", "PerfFileName")
 
 
 class Case:
     """The files that windfdi reads or changes. A case that cannot be a plant is refused, by file and line."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        main = self.main = InputFile(Path(scenario.plant or ""))
+    def __init__(self, keys: OnTurbine) -> None:
+        self._keys = keys
+        main = self.main = InputFile(Path(keys.plant or ""))
         for name, allowed, reason in (
             ("NRotors", (1,), "windfdi drives one rotor"),
             ("CompElast", (1, 2), "windfdi needs ElastoDyn's drivetrain"),
@@ -45,9 +44,9 @@ class Case:
         self.rosco = named if named and all(key in named for key in _ROSCO_KEYS) else None
         """That file, if it is ROSCO's."""
 
-    def data_sheet(self) -> tuple[Turbine, list[str]]:
-        """The case's turbine with the actuators of the scenario's `turbine`; and notes on what was assumed."""
-        rotor, stated = self._scenario.rotor, self._scenario.data_sheet or {}
+    def data_sheet(self, table: RotorTable | None = None) -> tuple[Turbine, list[str]]:
+        """The case's turbine with the actuators of `turbine`, and this table if any; and notes on what was assumed."""
+        stated = self._keys.data_sheet or {}
         structure, radius, ratio = self.structure, self.structure.positive("TipRad"), self.structure.positive("GBRatio")
         like = min(TURBINES.values(), key=lambda shipped: abs(shipped.R - radius))
         size, assumed = radius / like.R, []
@@ -63,21 +62,19 @@ class Case:
         else:
             power, speed = like.rated_power * size**2, like.rated_speed * ratio / like.N_g / size
             assumed.append(f"rated power ({power / 1e6:.3g} MW) and generator speed ({speed:.4g} rad/s)")
-        if not (rotor and rotor.file and rotor.detectors == "file"):
-            rotor = None
-            if self.rosco and os.path.isfile(self.rosco.file("PerfFileName")):
-                rotor = Rotor(file=str(self.rosco.file("PerfFileName")))
-        if (table := rotor_data(rotor)) is None:
+        if table is None and self.rosco and os.path.isfile(named := self.rosco.file("PerfFileName")):
+            table = data.table if (data := rotor_data(Rotor(file=str(named)))) else None
+        if table is None:
             assumed.append("rotor table")
         if (inertia := stated.get("J_r") or self._rotor_inertia()) is None:
             inertia = like.J_r * size**5
             assumed.append(f"rotor inertia ({inertia:.3g} kg·m²)")
 
         sheet = replace(
-            TURBINES[self._scenario.turbine],
+            TURBINES[self._keys.turbine],
             R=radius,
             rho=self._air_density(like.rho),
-            cq=table.table if table else like.cq,
+            cq=table or like.cq,
             J_r=inertia,
             J_g=structure.positive("GenIner"),
             K_dt=structure.number("DTTorSpr") or like.K_dt * size**3,  # a rigid shaft need not state one
@@ -89,15 +86,14 @@ class Case:
             eta_g=efficiency,
             rated_power=power,
             rated_speed=speed,
-            K_opt=power / (efficiency * speed**3),
-            hysteresis=like.hysteresis * speed / like.rated_speed,
         )
         changes: dict[str, Any] = stated
         note = (
             f"{self.main.path.name} does not give these, so they are scaled from the turbine '{like.name}': "
             f"{'; '.join(assumed)}. [data_sheet] and [rotor] can give them."
         )
-        return _with_pitch_gains(replace(sheet, **changes)), [note] * bool(assumed)
+        sheet = with_controller(replace(sheet, **changes))
+        return replace(sheet, hysteresis=like.hysteresis * speed / like.rated_speed), [note] * bool(assumed)
 
     def _air_density(self, default: float) -> float:
         density = self.main.number("WtrDens" if self.main.number("MHK", 0) else "AirDens", default)
@@ -128,22 +124,3 @@ def _columns(file: InputFile, count: int, *names: str) -> list[np.ndarray]:
         return [np.array([float(rows[top + 2 + i][place]) for i in range(count)]) for place in places]
     except (StopIteration, ValueError, IndexError):
         raise InputError(f"{file.path}: has no table of {count} rows with the columns {' and '.join(names)}.") from None
-
-
-def _with_pitch_gains(t: Turbine) -> Turbine:
-    """The benchmark controller's PI gains, which place the poles of the rigid rotor's speed."""
-    tsr = TIP_SPEED_RATIOS[1:]
-    wind = t.rated_speed / t.N_g * t.R / tsr
-    rated_torque = float(t.shaft_torque(t.rated_speed, t.rated_power / (t.eta_g * t.rated_speed)))
-
-    def torque(wind: np.ndarray, pitch: np.ndarray) -> np.ndarray:
-        return np.asarray(t.rho * math.pi * t.R**3 / 2 * wind**2 * t.cq(t.rated_speed / t.N_g * t.R / wind, pitch))
-
-    design = _DESIGN_WIND * wind[torque(wind, np.zeros(1)) >= rated_torque].min(initial=wind[0])
-    pitch = PITCH_ANGLES[torque(design, PITCH_ANGLES) >= rated_torque].max(initial=0)
-    loss = -np.diff(torque(design, pitch + np.array([0.0, 1.0]))).item()
-    if loss <= 0:  # a table that never reaches rated torque
-        return t
-    slowing = t.N_g * loss / (t.J_r + t.N_g**2 * t.J_g)  # of the generator, in rad/s² for each degree
-    omega = min(_SPEED_LOOP, t.omega_n / _SERVO_MARGIN)
-    return replace(t, kp=2 * _SPEED_DAMPING * omega / slowing, ki=omega**2 / slowing)

@@ -3,14 +3,7 @@
 import numpy as np
 
 from windfdi.scenario.schema import Fault
-from windfdi.turbine.signals import ACTUATORS, RATE, Floats
-
-_INPUTS = {"torque_offset": "torque_offset", "slow": "converter_slowdown", "efficiency": "efficiency_loss"}
-
-
-def plant_input(fault: Fault) -> str | None:
-    """The FMU input that carries a fault; None for a sensor's."""
-    return fault.kind + fault.target[-1] if fault.target in ACTUATORS else _INPUTS.get(fault.kind)
+from windfdi.turbine.signals import RATE, Floats
 
 
 def envelope(fault: Fault, first: int, count: int) -> tuple[slice, Floats, Floats]:

@@ -1,7 +1,6 @@
 """Finding and reading scenario files, including those that build on another."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,12 @@ from windfdi.io.inputs.case_files import InputFile, is_case
 from windfdi.io.toml import Source, read_toml
 from windfdi.paths import SCENARIOS
 from windfdi.scenario.schema import FORMAT, MAX_DURATION, Scenario, merge
+from windfdi.scenario.turbine_file import check_base, read_turbine
+from windfdi.scenario.turbine_keys import is_file_name, make_paths_absolute
 
 DEFAULT_SCENARIO = "benchmark-1"
+_RETRIED_BASES = 4
+"""Each base that is tried on a second turbine doubles the time that an error takes."""
 
 
 def shipped_scenarios() -> list[str]:
@@ -19,13 +22,21 @@ def shipped_scenarios() -> list[str]:
     return sorted(path.stem for path in SCENARIOS.glob("*.toml"))
 
 
-def load_scenario(scenario: str | Path = DEFAULT_SCENARIO) -> Scenario:
-    """A shipped scenario by name, a TOML file, or an OpenFAST case as it stands.
+def load_scenario(scenario: str | Path = DEFAULT_SCENARIO, *, turbine: str | Path | None = None) -> Scenario:
+    """A shipped scenario by name, a TOML file, or an OpenFAST case as it stands. `turbine` replaces its own.
 
     >>> load_scenario("benchmark-2").faults[0].start
     2100.0
     """
-    return _load(_find(scenario, Path()), ())
+    return _load(_find(scenario, Path()), (), None if turbine is None else turbine_name(turbine))
+
+
+def turbine_name(turbine: str | Path) -> str:
+    """What an option names, as a scenario's `turbine`. A mistake in that turbine is reported as its own."""
+    if not isinstance(turbine, str | Path):
+        raise InputError(f"the turbine must be a shipped name or a file, not {turbine!r:.60}.")
+    read_turbine(str(turbine))
+    return str(Path(turbine).absolute()) if is_file_name(str(turbine)) else str(turbine)
 
 
 def _find(scenario: str | Path, folder: Path) -> Path:
@@ -41,21 +52,15 @@ def _find(scenario: str | Path, folder: Path) -> Path:
     return path
 
 
-def _load(path: Path, children: tuple[Path, ...]) -> Scenario:
+def _load(path: Path, children: tuple[Path, ...], turbine: str | None) -> Scenario:
     if is_case(path):
-        duration = round(InputFile(path).positive("TMax"), 2)
-        return Source(str(path)).validate(
-            Scenario, {"name": path.stem, "plant": str(path.absolute()), "duration": duration}
-        )
+        data = {"name": path.stem, "plant": str(path.absolute()), "turbine": turbine or "benchmark"}
+        return Source(str(path)).validate(Scenario, data | {"duration": round(InputFile(path).positive("TMax"), 2)})
     data, source = read_toml(path, FORMAT)
     data.setdefault("name", path.stem)
-    if isinstance(plant := data.get("plant"), str) and re.search(r"\.fmu$|\.mo$|\.fst$|:", plant):
-        data["plant"] = str(path.parent.absolute() / plant)
-    if isinstance(ports := data.get("ports"), str):
-        data["ports"] = str(path.parent.absolute() / ports)
-    for name, key in (("wind", "file"), ("rotor", "file"), ("controller", "library"), ("controller", "input")):
-        if isinstance(table := data.get(name), dict) and isinstance(file := table.get(key), str) and file:
-            table[key] = str(path.parent.absolute() / file)
+    make_paths_absolute(data, path.parent)
+    if turbine is not None:
+        data["turbine"] = turbine
 
     if (base := data.pop("base", None)) is not None:
         if not isinstance(base, str):
@@ -65,13 +70,22 @@ def _load(path: Path, children: tuple[Path, ...]) -> Scenario:
         except InputError as error:
             raise source.error(("base",), str(error)) from None
         children = (*children, path.resolve())
-        if parent.resolve() in children:
-            raise source.error(("base",), f"'{base}' builds on this file in turn.")
-        data = merge(_load(parent, children).to_dict() | {"description": ""}, data)
+        check_base(parent, base, source, children)
+        data = merge(_base(parent, children, data.get("turbine")) | {"description": ""}, data)
 
     if (shift := data.pop("shift", None)) is not None:
         _shift(data, shift, source)
     return source.validate(Scenario, data)
+
+
+def _base(path: Path, children: tuple[Path, ...], turbine: object) -> dict[str, Any]:
+    """The keys of a base. It must be valid on its own turbine, or else on that of the file which builds on it."""
+    try:
+        return _load(path, children, None).stated()
+    except InputError:
+        if not isinstance(turbine, str) or len(children) > _RETRIED_BASES:
+            raise
+    return _load(path, children, turbine).stated()
 
 
 def _shift(data: dict[str, Any], shift: Any, source: Source) -> None:

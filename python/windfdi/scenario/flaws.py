@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, StrictFloat, model_validator
 
 from windfdi.errors import suggest
 from windfdi.io.toml import KeyProblem, Schema
-from windfdi.turbine import SENSOR_TYPE
-from windfdi.turbine.signals import DT, MEASUREMENTS, RATE, last_sample
+from windfdi.turbine.equipment import Equipment, Sensor
+from windfdi.turbine.signals import DT, RATE, last_sample
 
 EVERY_SENSOR = "all"
 MAX_DELAY = 1.0
@@ -53,14 +53,11 @@ class Flaws(Schema):
 
 
 def _check_names(tables: Any) -> Any:
-    names = [EVERY_SENSOR, *dict.fromkeys(SENSOR_TYPE.values()), *MEASUREMENTS]
     for name, table in tables.items() if isinstance(tables, Mapping) else ():
         if name in Flaws.model_fields:
             raise KeyProblem(
                 (name,), "needs a sensor. Put it under [sensors.flaws.all], or a type's or channel's name."
             )
-        if name not in names:
-            raise KeyProblem((name,), f"unknown sensor. {suggest(str(name), names)}")
         keys = table.model_dump() if isinstance(table, Flaws) else table if isinstance(table, Mapping) else {}
         for key, value in keys.items():
             if key not in Flaws.model_fields:
@@ -74,15 +71,20 @@ FlawTables = Annotated[dict[str, Flaws], BeforeValidator(_check_names)]
 """By `all`, a type of sensor or a channel."""
 
 
-def flaws_of(channel: str, tables: Mapping[str, Flaws], std: float) -> Flaws:
-    """One channel's flaws, with offset and rounding in its own unit. `std` is its data sheet's noise.
+def flaw_targets(equipment: Equipment) -> list[str]:
+    """The names that a table of flaws can have."""
+    return [EVERY_SENSOR, *dict.fromkeys(sensor.type for sensor in equipment.sensors.values()), *equipment.sensors]
+
+
+def flaws_of(sensor: Sensor, tables: Mapping[str, Flaws], std: float) -> Flaws:
+    """One sensor's flaws, with offset and rounding in its own unit. `std` is its data sheet's noise.
 
     >>> tables = {"all": Flaws(noise=2, offset_std=0.5), "beta": Flaws(noise=3)}
-    >>> flaws_of("beta1_m1", tables, std=0.4).model_dump(exclude_none=True)
+    >>> flaws_of(Sensor("beta1_m1", "beta1", "deg"), tables, std=0.4).model_dump(exclude_none=True)
     {'noise': 3.0, 'offset': 0.2}
     """
     merged: dict[str, float] = {}
-    for name in (EVERY_SENSOR, SENSOR_TYPE[channel], channel):
+    for name in (EVERY_SENSOR, sensor.type, sensor.name):
         for key, value in tables.get(name, Flaws()).model_dump(exclude_none=True).items():
             merged[key.removesuffix("_std")] = value * std if key.endswith("_std") else value
     return Flaws(**merged)

@@ -102,7 +102,7 @@ class NoiseStream(State):
 
 
 class SensorNoise(State):
-    """A stream for each sensor, from its standard deviation by name."""
+    """A stream for each sensor, from its standard deviation by name. One of NaN gives NaN."""
 
     streams: list[NoiseStream]
     std: Floats
@@ -115,5 +115,9 @@ class SensorNoise(State):
         """Write each sensor's next values at the start of its row."""
         for j in range(len(self.std)):
             stream, std = self.streams[j], self.std[j]
-            for i in range(samples):
-                out[j, i] = std * stream.normal()
+            if std > 0:
+                for i in range(samples):
+                    out[j, i] = std * stream.normal()
+            else:
+                for i in range(samples):
+                    out[j, i] = std

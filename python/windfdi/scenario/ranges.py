@@ -3,21 +3,14 @@
 import math
 import random
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
 
-from windfdi.errors import suggest
 from windfdi.io.toml import KeyProblem, Schema
-from windfdi.turbine import SENSOR_TYPE
-from windfdi.turbine.signals import ACTUATORS, COMPONENTS, DT, RATE, SENSORS
-
-TARGETS = {
-    **{name: (name,) for name in COMPONENTS},
-    **{SENSOR_TYPE[name]: tuple(s for s in SENSORS if SENSOR_TYPE[s] == SENSOR_TYPE[name]) for name in SENSORS},
-    "pitch": ACTUATORS,
-}
-"""What a drawn fault may name: a component, or all of a type."""
+from windfdi.scenario.turbine_keys import flatten
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import ACTUATORS, DT, RATE
 
 MAX_WIND_POINTS = 100_000
 
@@ -97,19 +90,16 @@ class FaultRange(Schema):
 
     @field_validator("target", mode="before")
     @classmethod
-    def _known(cls, value: object) -> object:
+    def _listed(cls, value: object) -> object:
         names = [value] if isinstance(value, str) else value
         if not isinstance(names, list | tuple) or not names:
             raise ValueError("must be a component or a type, or a list of those.")
-        for name in map(str, names):
-            if name not in TARGETS:
-                raise ValueError(f"unknown target '{name}'. {suggest(name, TARGETS)}")
         return names
 
-    @property
-    def components(self) -> list[str]:
-        """The targets, with each type spelled out."""
-        return [component for name in self.target for component in TARGETS[name]]
+    def components(self, equipment: Equipment) -> list[str]:
+        """The targets that a turbine has, with each type spelled out."""
+        known = targets(equipment)
+        return [component for name in self.target for component in known.get(name, ())]
 
 
 class Draw(Schema):
@@ -158,10 +148,10 @@ class Draw(Schema):
                 raise KeyProblem(("factors", name), "is under `parameters` too. Give one of them.")
         return self
 
-    @property
-    def components(self) -> list[str]:
-        """Those that can get a fault."""
-        return [name for name in COMPONENTS if any(name in rule.components for rule in self.fault)]
+    def components(self, equipment: Equipment) -> list[str]:
+        """Those of a turbine's that can get a fault."""
+        named = {name for rule in self.fault for name in rule.components(equipment)}
+        return [name for name in equipment.components if name in named]
 
     def longest(self) -> int:
         """The samples that the faults take at most, with the healthy time before them and the gaps."""
@@ -173,14 +163,11 @@ def samples(seconds: float) -> int:
     return round(seconds * RATE)
 
 
-def flatten(table: Mapping[str, Any], own_keys: Mapping[str, Any] | None = None, prefix: str = "") -> dict[str, Any]:
-    """Dotted names, which TOML reads as nested tables. A table with one of `own_keys` is a value.
-
-    >>> flatten({"drivetrain": {"J_r": 1}})
-    {'drivetrain.J_r': 1}
-    """
-    flat: dict[str, Any] = {}
-    for key, item in table.items():
-        nested = isinstance(item, Mapping) and not any(name in item for name in own_keys or ())
-        flat |= flatten(item, own_keys, f"{prefix}{key}.") if nested else {prefix + key: item}
-    return flat
+def targets(equipment: Equipment) -> dict[str, tuple[str, ...]]:
+    """What a drawn fault may name: a component, or all of a type."""
+    found = {name: (name,) for name in equipment.components} | {"pitch": ACTUATORS}
+    types: dict[str, tuple[str, ...]] = {}
+    for name, sensor in equipment.sensors.items():
+        if name in found:
+            types[sensor.type] = (*types.get(sensor.type, ()), name)
+    return types | found

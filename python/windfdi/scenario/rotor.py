@@ -9,7 +9,7 @@ import numpy as np
 from windfdi.io.digest import sha256
 from windfdi.io.tables.choice import Choice
 from windfdi.io.tables.options import RotorFileOptions
-from windfdi.scenario.schema import Rotor
+from windfdi.scenario.turbine_keys import Rotor
 from windfdi.turbine.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS, RotorTable
 from windfdi.turbine.signals import Floats
 

@@ -1,68 +1,37 @@
 """The scenario file's tables, and what makes them valid."""
 
 import itertools
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    StrictFloat,
-    StrictInt,
-    StrictStr,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, StrictFloat, StrictInt, StrictStr, ValidationError, field_validator, model_validator
 
-from windfdi.errors import suggest
+from windfdi.errors import InputError, suggest
 from windfdi.io.inputs.case_files import is_case
-from windfdi.io.tables.options import RotorFileOptions, WindFileOptions
+from windfdi.io.tables.options import WindFileOptions
 from windfdi.io.toml import Key, KeyProblem, Schema, Source, first_problem
-from windfdi.scenario.flaws import FlawTables
-from windfdi.scenario.ranges import MAX_WIND_POINTS, Draw, flatten, samples
-from windfdi.turbine import NOISE, SENSOR_TYPE, TURBINES, Turbine
-from windfdi.turbine.signals import ACTUATORS, COMPONENTS, DT, MEASUREMENTS, RATE, SENSORS, last_sample
+from windfdi.scenario.flaws import flaw_targets
+from windfdi.scenario.ranges import MAX_WIND_POINTS, Draw, samples, targets
+from windfdi.scenario.turbine_file import OnTurbine, TurbineData, overlaid, read_turbine, shipped_equipment
+from windfdi.scenario.turbine_keys import File, Sensors, is_file_name
+from windfdi.turbine import TURBINES, Turbine
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import DT, RATE, last_sample
 
 FORMAT = 1
 MAX_DURATION = 1e7
 UNKNOWN_KIND = "unknown"
 """For the label of a recording, which need not say what was wrong."""
 
-_ANY = (-math.inf, math.inf)
-# The range of `value` for each kind. A pitch severity ends just before the servo would lose all its stiffness.
-_KINDS: dict[str, dict[str, tuple[float, float]]] = {
-    **dict.fromkeys(SENSORS, dict.fromkeys(("stuck", "gain", "offset", "drift", "dropout"), _ANY)),
-    **{
-        name: {"pressure_drop": (0, 2), "air_in_oil": (0, 1.4), "leak": (0, 1.1), "friction": (0, 10)}
-        for name in ACTUATORS
-    },
-    "converter": {"torque_offset": _ANY, "slow": (0, 1)},
-    "drivetrain": {"efficiency": (0, 1)},
-}
+_BENCHMARK = Equipment()
+_START_SPEED = 100 / 162
+"""The generator's at time 0, as a share of rated: the benchmark's."""
 
+S = TypeVar("S", bound=Schema)
 Time = Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)]
-File = Annotated[
-    StrictStr, Field(min_length=1), BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
-]
-
-
-def _check_data_sheet(changes: dict[str, float]) -> dict[str, float]:
-    numbers = [key for key in Turbine().numbers() if "." not in key]
-    for key, value in changes.items():
-        if key not in numbers:
-            raise KeyProblem((key,), f"unknown parameter. {suggest(key, numbers)}")
-        if value < 0 or (value == 0 and not key.startswith(("B_", "k", "hyst"))):
-            raise KeyProblem((key,), f"must be above 0, not {value:g}.")
-    return changes
-
-
-DataSheet = Annotated[dict[str, StrictFloat], AfterValidator(_check_data_sheet)]
-"""The numbers in which a turbine differs from a shipped one."""
 
 
 class Fault(Schema):
@@ -83,27 +52,46 @@ class Fault(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.target not in COMPONENTS:
-            raise KeyProblem(("target",), f"unknown target '{self.target}'. {suggest(self.target, COMPONENTS)}")
-        kinds = _KINDS[self.target]
-        if self.kind not in kinds and self.kind != UNKNOWN_KIND:
-            raise KeyProblem(("kind",), f"{self.target} has no fault '{self.kind}'. {suggest(self.kind, kinds)}")
-        low, high = kinds.get(self.kind, _ANY)
-        if self.kind == "dropout":
-            if self.ramp:
-                raise KeyProblem(("ramp",), "a dropout cannot ramp.")
-        elif self.value is not None and not low <= self.value <= high:
-            raise KeyProblem(("value",), f"must be from {low:g} to {high:g} for '{self.kind}', not {self.value:g}.")
+        if self.target in _BENCHMARK.kinds:  # for any other, it takes the turbine to tell
+            self.check_on(_BENCHMARK)
         if not self.samples:
             raise KeyProblem(("end",), f"{self.end:g} s must be at least one sample after the start, {self.start:g} s.")
         if 2 * self.ramp > self.end - self.start + 1e-9:
             raise KeyProblem(("ramp",), f"{self.ramp:g} s in and out do not fit in {self.end - self.start:g} s.")
         return self
 
+    def check_on(self, equipment: Equipment, place: Key = ()) -> None:
+        """Raise KeyProblem, for a key below `place`, unless a turbine so equipped can have this fault."""
+        if self.target not in equipment.kinds:
+            raise KeyProblem((*place, "target"), _no_such_target(self.target, equipment))
+        kinds = equipment.kinds[self.target]
+        if self.kind == UNKNOWN_KIND:
+            return
+        if self.kind not in kinds:
+            raise KeyProblem((*place, "kind"), f"{self.target} has no fault '{self.kind}'. {suggest(self.kind, kinds)}")
+        kind = kinds[self.kind]
+        if not kind.has_value and self.ramp:
+            raise KeyProblem((*place, "ramp"), f"a {self.kind} cannot ramp.")
+        if kind.has_value and self.value is not None and not kind.low <= self.value <= kind.high:
+            cause = f"must be from {kind.low:g} to {kind.high:g} for '{self.kind}', not {self.value:g}."
+            raise KeyProblem((*place, "value"), cause)
+
     @property
     def samples(self) -> range:
         """The samples that the fault acts on."""
         return range(last_sample(self.start) + 1, last_sample(self.end) + 1)
+
+
+def _no_such_target(target: str, equipment: Equipment) -> str:
+    if target in equipment.without:
+        return f"this turbine is without {target}, so that cannot fail."
+    if target in equipment.sensors:
+        return f"unknown target '{target}'. It can fail once it is declared: [[sensor]] name = \"{target}\"."
+    if able := [name for name, other in shipped_equipment().items() if target in other.kinds]:
+        return (
+            f"this turbine has no component '{target}'. The turbine {' and '.join(able)} has, or a file may declare it."
+        )
+    return f"unknown target '{target}'. {suggest(target, equipment.components)}"
 
 
 class Wind(WindFileOptions):
@@ -150,67 +138,6 @@ class Wind(WindFileOptions):
         return self
 
 
-class Rotor(RotorFileOptions):
-    """Another table of the torque coefficient than the plant's own."""
-
-    file: File | None = None
-    scale: Annotated[StrictFloat, Field(gt=0, le=10)] = 1
-    """A factor on the plant's table, which detectors are not told."""
-    detectors: Literal["file", "nominal"] = "file"
-    """Which table their model has."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key in RotorFileOptions.model_fields:
-            if self.file is None and getattr(self, key) is not None:
-                raise KeyProblem((key,), "is for a rotor `file`, and there is none.")
-        return self
-
-
-class Controller(Schema):
-    """A Bladed-style DISCON library in place of the benchmark's controller, and the file that it reads."""
-
-    library: File
-    input: File | None = None
-
-
-class Sensors(Schema):
-    """The noise: a reading of the benchmark's table, or standard deviations by channel or sensor type."""
-
-    noise: str | dict[str, float] = "variance"
-    wind_bias: StrictFloat | None = None
-    flaws: FlawTables | None = None
-    """What the sensors do beyond that. Detectors are not told."""
-
-    @field_validator("noise", mode="before")
-    @classmethod
-    def _check(cls, value: object) -> object:
-        if not isinstance(value, Mapping):
-            if not isinstance(value, str) or value not in NOISE:
-                raise ValueError(f"unknown noise {value!r}. {suggest(str(value), NOISE)}")
-            return value
-        names = [*dict.fromkeys(SENSOR_TYPE.values()), *MEASUREMENTS]
-        for name, std in value.items():
-            if name not in names:
-                raise KeyProblem((name,), f"unknown channel. {suggest(name, names)}")
-            if isinstance(std, bool) or not isinstance(std, int | float) or not 0 <= std < math.inf:
-                raise KeyProblem((name,), f"must be a standard deviation of 0 or more, not {std!r}.")
-        return value
-
-    @property
-    def std(self) -> dict[str, float]:
-        """The standard deviation of each measurement."""
-        if isinstance(self.noise, str):
-            return dict(NOISE[self.noise])
-        default = NOISE["variance"]
-        return {c: self.noise.get(c, self.noise.get(SENSOR_TYPE[c], default[c])) for c in MEASUREMENTS}
-
-    @property
-    def bias(self) -> float:
-        """The anemometer's offset, m/s."""
-        return self.wind_bias if self.wind_bias is not None else 0.0 if self.noise == "none" else 1.5
-
-
 class Timeline(Schema):
     """What scoring needs: how long a run or a recording is, and its faults."""
 
@@ -243,52 +170,37 @@ class Timeline(Schema):
         return last_sample(self.duration)
 
 
-class Scenario(Timeline):
+class Scenario(OnTurbine, Timeline):
     """Everything about a run but the noise seed and the detectors. See docs/reference/scenarios.md."""
 
-    turbine: StrictStr = "benchmark"
-    data_sheet: DataSheet | None = None
-    plant: StrictStr | None = None
-    ports: StrictStr | None = None
     initial: Literal["plant", "trim"] = "plant"
     restart: Time | None = None
-    parameters: dict[str, StrictFloat] = Field(default_factory=dict)
     wind: Wind
-    rotor: Rotor | None = None
-    sensors: Sensors = Sensors()
-    controller: Controller | None = None
     draw: Draw | None = None
 
     @model_validator(mode="after")
     def _faults_can_be_made(self) -> Self:
+        if not self.is_flat:  # it is checked as it will run
+            return self
+        equipment = self.equipment()
         for i, fault in enumerate(self.faults):
-            if fault.kind == UNKNOWN_KIND:
-                raise KeyProblem(("fault", i, "kind"), f"cannot be simulated. {suggest('', _KINDS[fault.target])}")
-            if fault.value is None and fault.kind != "dropout":
-                raise KeyProblem(("fault", i, "value"), f"is missing; a fault of the kind '{fault.kind}' needs one.")
+            _check_simulated(fault, equipment, ("fault", i))
         return self
-
-    @field_validator("turbine")
-    @classmethod
-    def _known(cls, value: str) -> str:
-        if value not in TURBINES:
-            raise ValueError(f"unknown turbine '{value}'. {suggest(value, TURBINES)}")
-        return value
-
-    @field_validator("parameters", mode="before")
-    @classmethod
-    def _flatten(cls, value: object) -> object:
-        return flatten(value) if isinstance(value, Mapping) else value
 
     @model_validator(mode="before")
     @classmethod
     def _wind_may_be_left_out(cls, data: object) -> object:
         """It may be drawn, or be an OpenFAST case's own."""
-        if not isinstance(data, Mapping):
+        if not isinstance(data, Mapping) or "wind" in data:
             return data
-        draw = data.get("draw")
-        if is_case(data.get("plant")) and not (isinstance(draw, Mapping) and draw.get("wind")):
-            return {"wind": {"file": data["plant"]}, **data}
+        draw, plant = data.get("draw"), data.get("plant")
+        if plant is None and isinstance(turbine := data.get("turbine"), str | Path):
+            try:
+                plant = read_turbine(str(turbine)).keys.get("plant")
+            except InputError as error:
+                raise KeyProblem(("turbine",), str(error)) from None
+        if is_case(plant) and not (isinstance(draw, Mapping) and draw.get("wind")):
+            return {"wind": {"file": plant}, **data}
         return {"wind": {}, **data} if draw else data
 
     @model_validator(mode="after")
@@ -300,31 +212,43 @@ class Scenario(Timeline):
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
         """Every draw must be a valid scenario, so each range is tried at its ends."""
-        if (draw := self.draw) is None:
+        if (draw := self.draw) is None or not self.is_flat:
             return self
         if draw.wind and self.duration > draw.wind_every * MAX_WIND_POINTS:
             raise KeyProblem(("draw", "wind_every"), f"gives more than {MAX_WIND_POINTS} points. Make it longer.")
         if draw.faults and not self.faults and draw.longest() > self.steps:
             cause = f"{draw.faults} take up to {draw.longest() / RATE:g} s with `healthy` and their gaps"
             raise KeyProblem(("draw", "faults"), f"{cause}, but the run has {self.duration:g} s.")
+        own = self.equipment()
         for i, rule in enumerate(draw.fault):
-            for target, value in itertools.product(rule.components, rule.value.extremes() if rule.value else [None]):
-                fault = {"id": "", "target": target, "kind": rule.kind, "value": value, "ramp": rule.ramp}
-                fault |= {"start": 0, "end": samples(min(draw.length.extremes())) / RATE}
-                _check_drawn({"fault": [fault]}, ("draw", "fault", i), depth=2)
+            for name in rule.target:
+                equipment = _first_with(name, own, targets, ("draw", "fault", i, "target"), "target")
+                for target, value in itertools.product(
+                    targets(equipment)[name], rule.value.extremes() if rule.value else [None]
+                ):
+                    fault = {"id": "", "target": target, "kind": rule.kind, "value": value, "ramp": rule.ramp}
+                    fault |= {"start": 0, "end": samples(min(draw.length.extremes())) / RATE}
+                    _check_simulated(_part(Fault, fault, ("draw", "fault", i)), equipment, ("draw", "fault", i))
         for name, table in draw.flaws.items():
+            _first_with(name, own, flaw_targets, ("draw", "flaws", name), "sensor")
             for place in range(6):  # the most ends that a range has
                 flaws = {key: (ends := span.extremes())[place % len(ends)] for key, span in table.items()}
-                _check_drawn({"sensors": {"flaws": {name: flaws}}}, ("draw", "flaws", name), depth=3)
+                _part(Sensors, {"flaws": {name: flaws}}, ("draw", "flaws", name), depth=2)
         for name in draw.factors:
-            if (last := name.rpartition(".")[2]) not in (numbers := self.nominal_numbers()):
+            if (last := name.rpartition(".")[2]) not in (numbers := Turbine().numbers()):
                 hint = f"{suggest(last, numbers)} Give the values themselves under [draw.parameters]."
                 raise KeyProblem(("draw", "factors", name), f"the data sheet has no '{last}'. {hint}")
         return self
 
-    def nominal_numbers(self) -> dict[str, float]:
-        """The data sheet's numbers, by name."""
-        return TURBINES[self.turbine].numbers() | (self.data_sheet or {})
+    def _taken_from(self, turbine: TurbineData) -> dict[str, Any]:
+        """The library's plant starts at the benchmark's speed, which a turbine of other speeds needs in proportion."""
+        keys, sheet = turbine.keys, TURBINES[turbine.sheet]
+        stated = keys.get("data_sheet", {})
+        if self.initial == "trim" or self.plant or "plant" in keys or not {"N_g", "rated_speed"} & stated.keys():
+            return keys
+        speed = _START_SPEED * stated.get("rated_speed", sheet.rated_speed)
+        start = {"drivetrain.omega_g_start": speed, "drivetrain.omega_r_start": speed / stated.get("N_g", sheet.N_g)}
+        return overlaid({"parameters": start}, keys)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -332,14 +256,14 @@ class Scenario(Timeline):
         return Source("scenario").validate(cls, dict(data))
 
     def to_dict(self) -> dict[str, Any]:
-        """The file's keys, with every default filled in."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        """The file's keys, with every default filled in that a turbine file does not decide."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True) if self.is_flat else self.stated()
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed. Tables merge, so `wind={"seed": 3}` keeps the mean."""
         if "faults" in changes:
             changes["fault"] = changes.pop("faults")
-        return self.from_dict(merge(self.to_dict(), changes))
+        return self.from_dict(merge(self.stated(), changes))
 
     def files(self) -> dict[str, Path]:
         """Every file that the scenario names, by its dotted key. Nothing is read.
@@ -347,8 +271,9 @@ class Scenario(Timeline):
         For a plant `library.mo:Class`, it is the part before the colon.
         """
         named = {"plant": plant_path(self.plant), "ports": self.ports, "wind.file": self.wind.file}
+        named["turbine"] = self.turbine if is_file_name(self.turbine) else None
         named["rotor.file"] = self.rotor.file if self.rotor else None
-        named |= {f"controller.{key}": path for key, path in self.controller or ()}
+        named |= {f"controller.{key}": path for key, path in self.controller or () if key in ("library", "input")}
         return {key: Path(path).absolute() for key, path in named.items() if path is not None}
 
     def with_files(self, files: Mapping[str, str | Path]) -> Self:
@@ -361,13 +286,35 @@ class Scenario(Timeline):
         return self.replace(**changes)
 
 
-def _check_drawn(tables: dict[str, Any], key: Key, depth: int) -> None:
-    """Try some tables in a plain scenario. A problem `depth` keys into them is reported under `key`."""
+def _check_simulated(fault: Fault, equipment: Equipment, place: Key) -> None:
+    fault.check_on(equipment, place)
+    kinds = equipment.kinds[fault.target]
+    if fault.kind == UNKNOWN_KIND:
+        raise KeyProblem((*place, "kind"), f"cannot be simulated. {suggest('', kinds)}")
+    if fault.value is None and kinds[fault.kind].has_value:
+        raise KeyProblem((*place, "value"), f"is missing; a fault of the kind '{fault.kind}' needs one.")
+
+
+def _first_with(
+    name: str, own: Equipment, names: Callable[[Equipment], Collection[str]], place: Key, what: str
+) -> Equipment:
+    """A draw may name what only a shipped turbine has, so that it serves any turbine. It then leaves that out."""
+    if name in names(own):
+        return own
+    for other in (replace(own, without=()), *shipped_equipment().values()):
+        if name in names(other):
+            return other
+    unknown = f"unknown target '{name}'" if what == "target" else f"unknown {what}"
+    raise KeyProblem(place, f"{unknown}. {suggest(name, names(own))}")
+
+
+def _part(schema: type[S], data: dict[str, Any], place: Key, depth: int = 0) -> S:
+    """Try a table that a draw could give. A problem `depth` keys into it is reported under `place`."""
     try:
-        Scenario.model_validate({"duration": MAX_DURATION, "wind": {"mean": 10}, **tables})
+        return schema.model_validate(data)
     except ValidationError as error:
-        place, cause = first_problem(Scenario, error)
-        raise KeyProblem(key + place[depth:], cause) from None
+        key, cause = first_problem(schema, error)
+        raise KeyProblem(place + key[depth:], cause) from None
 
 
 def plant_path(plant: str | None) -> str | None:
@@ -377,7 +324,7 @@ def plant_path(plant: str | None) -> str | None:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with the changes: top-level tables merge key by key, and anything else is replaced.
+    """`base` with the changes: top-level tables merge key by key, sensors and components by name; the rest is replaced.
 
     A wind file replaces a mean and the turbulence that went with it. A mean replaces a file and its options.
     """
@@ -393,4 +340,5 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         merged[key] = {**merged[key], **value} if both_tables else value
-    return merged
+    by_name = {key: changes[key] for key in ("sensor", "component") if key in changes}
+    return merged | overlaid({key: base.get(key) for key in by_name}, by_name)

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from windfdi.errors import InputError
 from windfdi.scenario import Fault, Scenario, Timeline
-from windfdi.scenario.data_sheet import data_sheet
 from windfdi.scenario.faults import distort, envelope
+from windfdi.scenario.resolving import data_sheet
 from windfdi.scoring.requirements import SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise

@@ -3,11 +3,12 @@
 import numpy as np
 
 from windfdi.compiled import State
-from windfdi.turbine.signals import COMMANDS, FAULT_INPUTS, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS, Floats
+from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, OUTPUTS, Floats
 
 BLOCK_SIZE = 8000
 """Small enough to stay in the processor's cache, and large enough to hide Python's overhead."""
-MAX_INPUTS = len(COMMANDS) + len(WIND_INPUTS) + len(FAULT_INPUTS)
+_PORTS = 12
+"""Room for ports is made in steps of this many, so that one compiled loop serves most plants and scenarios."""
 WIND = len(COMMANDS)
 """The place of the wind among the plant's inputs. The drives come before it, and its mean and the faults after."""
 
@@ -15,7 +16,7 @@ WIND = len(COMMANDS)
 class Block(State):
     """Row i of each array is sample `first + i`. The arrays are used again for the next block.
 
-    They have room for any plant's ports, so that one compiled loop serves them all.
+    The arguments are the numbers of columns that are needed.
     """
 
     first: int
@@ -34,13 +35,15 @@ class Block(State):
     previous_commands: Floats
     """Those of the sample before. It has one more row, for the last sample's own."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self, inputs: int = _PORTS, outputs: int = len(OUTPUTS), measurements: int = len(MEASUREMENTS)
+    ) -> None:
         self.time = np.zeros(0)
-        self.inputs = np.zeros((MAX_INPUTS, BLOCK_SIZE))
-        self.outputs = np.zeros((BLOCK_SIZE, len(OUTPUTS) + len(OPTIONAL_OUTPUTS)))
-        self.gain = np.ones((len(MEASUREMENTS), BLOCK_SIZE))
-        self.offset = np.zeros((len(MEASUREMENTS), BLOCK_SIZE))
-        self.measurements = np.zeros((BLOCK_SIZE, len(MEASUREMENTS)))
+        self.inputs = np.zeros((_room(inputs), BLOCK_SIZE))
+        self.outputs = np.zeros((BLOCK_SIZE, _room(outputs)))
+        self.gain = np.ones((measurements, BLOCK_SIZE))
+        self.offset = np.zeros((measurements, BLOCK_SIZE))
+        self.measurements = np.zeros((BLOCK_SIZE, measurements))
         self.probe = np.zeros((BLOCK_SIZE, len(COMMANDS)))
         self.previous_commands = np.zeros((BLOCK_SIZE + 1, len(COMMANDS)))
 
@@ -49,3 +52,7 @@ class Block(State):
         self.previous_commands[0] = self.previous_commands[self.size]
         self.first += self.size
         self.size = size
+
+
+def _room(ports: int) -> int:
+    return -(-ports // _PORTS) * _PORTS

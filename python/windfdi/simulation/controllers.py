@@ -1,29 +1,31 @@
-"""Turning what the user names into a controller."""
+"""Turning what the user names into something that fits the controller's socket."""
 
 import copy
-import math
 import pkgutil
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from windfdi.compiled import address
 from windfdi.control import BenchmarkController
-from windfdi.control.base import HostedController
+from windfdi.control.base import Controller, compiled_step, is_compiled
+from windfdi.control.benchmark import speed_sensor
 from windfdi.control.discon import DisconController
 from windfdi.control.trim import Trim
 from windfdi.detectors.registry import find_class, instantiate, split_options
 from windfdi.errors import InputError
-from windfdi.io.inputs.case_files import is_case
-from windfdi.scenario import Scenario
-from windfdi.scenario.case import SPEED_FILTER, Case
+from windfdi.plants import Plant
+from windfdi.scenario import Setup
+from windfdi.simulation.monitor import cause_of
 from windfdi.turbine import Turbine
+from windfdi.turbine.signals import Floats, Measurements
 
 HOSTS = {
     **dict.fromkeys((".fmu", ".toml"), "windfdi.control.fmu:FmuController"),
     **dict.fromkeys((".so", ".dylib", ".dll"), "windfdi.control.discon:DisconController"),
 }
-"""The HostedController for each suffix of a file. It is made as `Host(path, turbine=turbine, **options)`."""
+"""The Controller for each suffix of a file. It is made as `Host(path, turbine=turbine, **options)`."""
 
 
 class Named(NamedTuple):
@@ -51,7 +53,7 @@ class Named(NamedTuple):
             raise InputError(f"unknown controller '{text}'. Give file.py:Class or file.py:Class(key=value){kinds}.")
         return named
 
-    def host(self) -> type[HostedController] | None:
+    def host(self) -> type[Controller] | None:
         """The class that runs it, if it is another tool's."""
         suffix = Path(self.source).suffix.lower()
         return pkgutil.resolve_name(HOSTS[suffix]) if suffix in HOSTS else None
@@ -70,20 +72,47 @@ def is_named(controller: object) -> bool:
     return isinstance(controller, str | Path | Named)
 
 
-def make_controller(controller: object, scenario: Scenario, turbine: Turbine, start: Trim) -> Any:
-    """An object with `step`, from the `controller` of the settings, or else the scenario's."""
-    if controller is None and scenario.controller:
-        controller = DisconController(scenario.controller.library, turbine, scenario.controller.input)
+class ClassController(Controller):
+    """An object with `step(y)` in the controller's socket. A CompiledController goes in as its C function."""
+
+    def __init__(self, given: Any, turbine: Turbine) -> None:
+        self._given, self.name, self.in_python = given, type(given).__name__, not is_compiled(given)
+        self._measurements = turbine.measurements
+
+    @property
+    def given(self) -> Any:
+        return self._given
+
+    def start(self, point: Trim, names: Sequence[str], values: Floats) -> tuple[int, int] | None:
+        if self.in_python:
+            return None
+        self._code = compiled_step(self._given, self._measurements)
+        return self._code.address, address(self._given)
+
+    def step(self, y: Measurements) -> Sequence[float]:
+        return self._given.step(y)  # type: ignore[no-any-return]
+
+    def explain(self, status: int) -> str:
+        return cause_of(self._code.error())
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+def make_controller(controller: object, setup: Setup, plant: Plant, start: Trim) -> Controller:
+    """The `controller` of the settings, or else the scenario's, or else the benchmark's."""
+    turbine, library = setup.turbine, setup.scenario.controller
+    if controller is None and library:
+        controller = DisconController(library.library, turbine, library.input)
     if controller is None:
-        return BenchmarkController(
-            turbine, pitch=start.pitch, corner=SPEED_FILTER if is_case(scenario.plant) else math.inf
-        )
+        controller = BenchmarkController(turbine, pitch=start.pitch, corner=plant.speed_filter)
     if isinstance(controller, str | Path):
         controller = Named.parse(controller)
     made = controller.make(turbine) if isinstance(controller, Named) else instantiate(controller, turbine, "controller")
-    if isinstance(made, DisconController) and made.input is None and is_case(scenario.plant):
-        made.input = Case(scenario).controller_input
-    return made
+    if isinstance(made, DisconController):
+        speed_sensor(turbine)
+        made.input = made.input or (setup.case and setup.case.controller_input)
+    return made if isinstance(made, Controller) else ClassController(made, turbine)
 
 
 def fresh_copy(controller: object) -> object:

@@ -1,16 +1,16 @@
 """What every detector must do, as a check that any test can call."""
 
-import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from windfdi.detectors.registry import make_detectors
 from windfdi.errors import InputError, SimulationError
-from windfdi.scenario import Scenario
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario import Scenario, Setup, load_turbine, resolve
+from windfdi.scenario.files import turbine_name
 from windfdi.simulation.monitor import Monitor
 from windfdi.simulation.running import run
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, RATE, Bools, Floats
@@ -48,7 +48,7 @@ _Feed = Callable[[Floats, Sequence[int]], _Answer]
 """A new detector's answer to these measurements, in blocks that begin at row 0 and at these rows."""
 
 
-def check_detector(detector: Any, *, turbine: str = "benchmark") -> None:
+def check_detector(detector: Any, *, turbine: str | Path = "benchmark") -> None:
     """Raise AssertionError unless a detector is fit for windfdi's runs, campaigns and logs.
 
     On a short run with gross faults it must be repeatable, causal, and the same by blocks and by samples; it must
@@ -56,7 +56,7 @@ def check_detector(detector: Any, *, turbine: str = "benchmark") -> None:
 
     Args:
         detector: a class, a shipped name or `file.py:Class`, as for `run`; or a function that makes a new detector.
-        turbine: the data sheet that it is designed from, and the plant whose signals it gets.
+        turbine: the shipped turbine or the file that it is designed for, and whose signals it gets.
 
     >>> class Careless:
     ...     flags = ("any",)
@@ -69,12 +69,12 @@ def check_detector(detector: Any, *, turbine: str = "benchmark") -> None:
     __tracebackhide__ = True  # for pytest
     if not isinstance(detector, str | type) and hasattr(detector, "step"):
         raise InputError("check_detector needs new detectors: give the class, or a function that makes one.")
-    scenario, y, u = _signals(turbine)
+    setup, y, u = _signals(turbine_name(turbine))
 
     def feed(measurements: Floats, starts: Sequence[int]) -> _Answer:
         item = detector if isinstance(detector, str | type) else detector()
-        ((name, made),) = make_detectors([item], data_sheet(scenario)).items()
-        monitor = Monitor(name, made)
+        ((name, made),) = make_detectors([item], setup.turbine).items()
+        monitor = Monitor(name, made, setup.turbine)
         for start, stop in itertools.pairwise([0, *starts, len(y)]):
             monitor.feed(measurements, u, 0, slice(start, stop))
         info = monitor.info
@@ -96,7 +96,7 @@ def _problems(feed: _Feed, y: Floats) -> Iterator[str]:
 
     changes = np.flatnonzero(np.diff(whole.flags, axis=0).any(axis=1)) + 1  # a look ahead shows best at these
     for cut in sorted({*rng.permutation(changes)[: _CUTS // 2] + 1, *rng.integers(1, len(y), _CUTS // 2)}):
-        other = np.vstack([y[:cut], rng.permutation(y[cut:]) * rng.uniform(0, 5, len(MEASUREMENTS))])
+        other = np.vstack([y[:cut], rng.permutation(y[cut:]) * rng.uniform(0, 5, y.shape[1])])
         if difference := whole.difference(feed(other, ()), cut):
             yield f"is not causal: when only the readings from t = {cut / RATE:.2f} s on are changed, {difference}."
             break
@@ -128,17 +128,19 @@ def _with_gaps(y: Floats) -> Floats:
     """Every reading is lost at the start and for a moment later; between, each channel alone, briefly and longer."""
     y = y.copy()
     y[0] = y[15 * RATE : 15 * RATE + 5] = np.nan
-    for channel in range(len(MEASUREMENTS)):
-        start = (channel + 1) * RATE
+    for channel in range(y.shape[1]):
+        start = (channel % len(MEASUREMENTS) + 1) * RATE
         y[start, channel] = y[start + RATE // 4 : start + RATE // 2, channel] = np.nan
     return y
 
 
 def gross_faults(turbine: str) -> Scenario:
-    """A short run at full load: healthy, and then six faults in turn."""
+    """A short run at full load: healthy, and then those of six faults that the turbine can have, in turn."""
+    components = load_turbine(turbine).components
     faults = [
         {"id": i, "target": target, "kind": kind, "value": value, "start": start, "end": start + _FAULT_LENGTH}
         for i, (start, (target, kind, value)) in enumerate(zip(itertools.count(HEALTHY, _FAULT_SPACING), _FAULTS))
+        if target in components
     ]
     wind = {"mean": 17, "seed": 1000}
     return Scenario.from_dict(
@@ -146,10 +148,9 @@ def gross_faults(turbine: str) -> Scenario:
     )
 
 
-@functools.cache
-def _signals(turbine: str) -> tuple[Scenario, Floats, Floats]:
+def _signals(turbine: str) -> tuple[Setup, Floats, Floats]:
     """The measurements, and the commands of the sample before each."""
-    scenario = gross_faults(turbine)
-    result = run(scenario, detectors=[], seed=1000)
-    y, u = (np.column_stack([result[name] for name in names]) for names in (MEASUREMENTS, COMMANDS))
-    return scenario, y[1:], u[:-1]
+    setup = resolve(gross_faults(turbine))
+    result = run(setup.scenario, detectors=[], seed=1000)
+    y, u = (np.column_stack([result[name] for name in names]) for names in (setup.turbine.measurements, COMMANDS))
+    return setup, y[1:], u[:-1]

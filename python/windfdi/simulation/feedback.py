@@ -14,7 +14,7 @@ from windfdi.simulation.monitor import Monitor
 from windfdi.simulation.operation import TRACED, Tally
 from windfdi.simulation.stepper import Stepper
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASUREMENTS, RATE, Bools, Floats, Ints
+from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, RATE, Bools, Floats, Ints
 
 BASELINES = ("unaccommodated", "fault_free")
 """The runs that an accommodated one is compared with."""
@@ -35,6 +35,8 @@ class Feedback(State):
     flag_count: int
     residual_block: int
     residual_count: int
+    width: int
+    """Of a row of measurements."""
     columns: Ints
     """Of each known flag among the detector's, or −1."""
     flags: Bools
@@ -55,6 +57,7 @@ class Feedback(State):
         self.supervisor = Supervisor(turbine, _KNOWN_FLAGS, residuals, start, scenario.restart)
         self.flag_block, self.flag_count = address(monitor.flags), len(own)
         self.residual_block, self.residual_count = address(monitor.residuals), len(residuals)
+        self.width = len(turbine.measurements)
         self.columns = np.array([own.index(name) if name in own else -1 for name in _KNOWN_FLAGS])
         self.flags = np.zeros(len(_KNOWN_FLAGS), dtype=bool)
         self.actions = np.zeros((BLOCK_SIZE, len(ACTIONS)), dtype=bool)
@@ -69,13 +72,13 @@ class Feedback(State):
         for i in range(len(self.flags)):
             column = int(self.columns[i])
             self.flags[i] = column >= 0 and _FLAG.at(self.flag_block, row * self.flag_count + column).up
-        size = len(MEASUREMENTS)
+        size = self.width
         self.supervisor.clean(floats_at(y, size), self.flags, self.actions[row], floats_at(cleaned, size))
 
     def correct(self, row: int, cleaned: int, u: int) -> None:
         """Change this row's commands."""
         residuals = floats_at(self.residual_block, (row + 1) * self.residual_count)[row * self.residual_count :]
-        readings, commands = floats_at(cleaned, len(MEASUREMENTS)), floats_at(u, len(COMMANDS))
+        readings, commands = floats_at(cleaned, self.width), floats_at(u, len(COMMANDS))
         self.supervisor.correct(readings, self.flags, residuals, self.actions[row], commands)
 
     def keep(self, block: Block, rows: int) -> None:

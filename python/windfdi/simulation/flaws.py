@@ -9,8 +9,10 @@ from windfdi.compiled import State, entry
 from windfdi.scenario.flaws import MAX_DELAY, Flaws, flaws_of
 from windfdi.scenario.noise import NoiseStream
 from windfdi.simulation.block import Block
-from windfdi.simulation.sensors import true_value
-from windfdi.turbine.signals import DT, MEASURED, OUTPUTS, RATE, Floats, last_sample
+from windfdi.simulation.sensors import SampleAndHold, Sensors, sensor_names
+from windfdi.turbine import Turbine
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import DT, OUTPUTS, RATE, Floats, last_sample
 
 _ROTOR_SPEED = OUTPUTS.index("omega_r")
 _HISTORY = last_sample(MAX_DELAY) + 1
@@ -50,10 +52,7 @@ class Acquisition(State):
     filtered: float = math.nan
     delay: int
     history: Floats
-    rate: float
-    tick: int = -1
-    """The number of the slower sample that is held."""
-    held: float
+    sampler: SampleAndHold
     step: float
     """Of the rounding, or 0 for none."""
     lost: float
@@ -62,7 +61,7 @@ class Acquisition(State):
     def __init__(self, flaws: Flaws, random: NoiseStream) -> None:
         self.pole = math.exp(-2 * math.pi * flaws.lowpass * DT) if flaws.lowpass else 0.0
         self.delay, self.history = last_sample(flaws.delay or 0.0), np.zeros(_HISTORY)
-        self.rate, self.step = flaws.rate or RATE, flaws.rounding or 0.0
+        self.sampler, self.step = SampleAndHold(rate=flaws.rate or RATE), flaws.rounding or 0.0
         self.lost, self.random = flaws.lost or 0.0, random
 
     def take(self, sample: int, value: float) -> float:
@@ -74,11 +73,8 @@ class Acquisition(State):
         if self.delay:
             self.history[sample % _HISTORY] = value
             value = self.history[max(sample - self.delay, 0) % _HISTORY]
-        if self.rate < RATE:
-            tick = int(sample * self.rate * DT + 1e-6)  # forgiving the rounding of decimal fractions
-            if tick != self.tick:
-                self.tick, self.held = tick, value
-            value = self.held
+        if self.sampler.rate < RATE:
+            value = self.sampler.take(sample, value)
         if self.step:
             value = self.step * np.rint(value / self.step)
         return math.nan if self.lost and self.random.uniform() <= self.lost else value
@@ -116,10 +112,13 @@ class FlawedSensors(State):
     azimuth: float
     """The rotor's, rad."""
 
-    def __init__(self, tables: Mapping[str, Flaws], std: Mapping[str, float], seed: int) -> None:
-        own = {channel: flaws_of(channel, tables, std[channel]) for channel in MEASURED}
+    def __init__(self, tables: Mapping[str, Flaws], turbine: Turbine, seed: int) -> None:
+        every = Equipment(declared_sensors=turbine.declared_sensors).sensors
+        own = {name: flaws_of(every[name], tables, turbine.noise[name]) for name in sensor_names(turbine)}
         self.shapes = [NoiseShape(flaws, NoiseStream(seed, f"tails of {name}")) for name, flaws in own.items()]
-        self.scales = [Scale(flaws, NoiseStream(seed, f"ripple of {MEASURED[name]}")) for name, flaws in own.items()]
+        self.scales = [
+            Scale(flaws, NoiseStream(seed, f"ripple of {every[name].source}")) for name, flaws in own.items()
+        ]
         self.acquisitions = [Acquisition(flaws, NoiseStream(seed, f"losses of {name}")) for name, flaws in own.items()]
 
     @entry
@@ -129,12 +128,12 @@ class FlawedSensors(State):
             for j in range(len(self.shapes)):
                 noise[j, i] = self.shapes[j].next(noise[j, i])
 
-    def spoil(self, block: Block, row: int) -> None:
+    def spoil(self, sensors: Sensors, block: Block, row: int) -> None:
         """Change a row's measurements, which have their faults by now."""
         cos, sin = math.cos(self.azimuth), math.sin(self.azimuth)
         self.azimuth += block.outputs[row, _ROTOR_SPEED] * DT
         for j in range(len(self.scales)):
-            error = block.gain[j, row] * true_value(block, row, j) * self.scales[j].error(cos, sin)
+            error = block.gain[j, row] * sensors.true_value(block, row, j) * self.scales[j].error(cos, sin)
             block.measurements[row, j] = self.acquisitions[j].take(
                 block.first + row, block.measurements[row, j] + error
             )

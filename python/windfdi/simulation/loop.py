@@ -1,77 +1,56 @@
 """The pipeline with the closed loop as its source: Python's side of the compiled stepper."""
 
 import math
+import struct
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import Any, NoReturn
 
-from windfdi.compiled import routine
-from windfdi.control.base import (
-    PACKED_COMMANDS,
-    PACKED_MEASUREMENTS,
-    HostedController,
-    checked_commands,
-    is_compiled,
-    refused,
-)
+from windfdi.control.base import checked_commands, refused
 from windfdi.control.probe import probe
-from windfdi.detectors.base import HostedDetector
-from windfdi.detectors.registry import make_detectors
+from windfdi.detectors.registry import USER_ERRORS, make_detectors
 from windfdi.errors import InputError, SimulationError
-from windfdi.fmi import Fmu
-from windfdi.hosts.openfast import OpenFast
-from windfdi.io.inputs.case_files import is_case
+from windfdi.plants import open_plant
 from windfdi.results.record import FmuInfo
-from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.data_sheet import data_sheet
-from windfdi.scenario.draw import drawn
+from windfdi.scenario import Scenario, Setup, resolve
 from windfdi.simulation.block import BLOCK_SIZE, WIND, Block
 from windfdi.simulation.controllers import fresh_copy, is_named, make_controller
+from windfdi.simulation.detection import Detection
 from windfdi.simulation.feedback import BASELINE_COLUMNS, BASELINES, Feedback
 from windfdi.simulation.monitor import DetectorFailure, Monitor, cause_of
 from windfdi.simulation.operation import Tally
 from windfdi.simulation.pipeline import Pipeline
 from windfdi.simulation.rig import Rig
 from windfdi.simulation.settings import Settings
-from windfdi.simulation.setup import plant_fmu, plant_value, starting_point
 from windfdi.simulation.stepper import BLOCK_DONE, CONTROL, DETECT, NOT_FINITE
 from windfdi.simulation.stimulus import Stimulus
-from windfdi.turbine.signals import (
-    COMMANDS,
-    MEASUREMENTS,
-    RATE,
-    WIND_INPUTS,
-    Commands,
-    Measurements,
-)
-
-_TIMED_EVERY = 7
-"""Reading the clock costs as much as a small detector. A prime does not fall in with a detector's own rhythm."""
+from windfdi.simulation.wiring import wire
+from windfdi.turbine.signals import COMMANDS, RATE, WIND_INPUTS, Commands
 
 
 class Loop(Pipeline):
     """One run. Call `run_to_end`, or go through its `samples`.
 
     With the stepped engine, every detector has seen a sample before the controller gets it. With the compiled one, only
-    the detector that drives accommodation has; the others are `watchers`, which take each finished block.
-    Unless an engine is asked for, they are watchers also beside a Python controller that is named by its file.
+    the detector that drives accommodation has; the others take each finished block.
+    Unless an engine is asked for, they do so also beside a Python controller that is named by its file.
 
     Args:
         compare: whether accommodation is compared with runs without it, and without faults.
         observer: gets each finished block, and the number of its rows that are complete.
-        clock: times the watchers; by default, wall time.
+        clock: times the detectors that take blocks.
         progress: as for `run`.
 
     Attributes:
+        setup: the turbine, and the scenario as it was drawn.
         row: the number of complete samples in the block.
         measurements: what a controller in Python gets for the current sample.
     """
 
     def __init__(
         self,
-        scenario: Scenario | str | Path,
+        scenario: Setup | Scenario | str | Path,
         settings: Settings,
         *,
         compare: bool = True,
@@ -79,78 +58,89 @@ class Loop(Pipeline):
         clock: Callable[[], float] | None = None,
         progress: Callable[[float, float], None] | None = None,
     ) -> None:
-        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        if settings.fmu and is_case(scenario.plant) | is_case(settings.fmu):  # the data sheet depends on it
-            scenario = scenario.replace(plant=str(settings.fmu), ports=None)
-        self.scenario = scenario = drawn(scenario, int(settings.seed))
-        self.turbine = turbine = data_sheet(scenario)
-        detectors = make_detectors(settings.detectors, turbine)
-        monitors = [Monitor(name, detector, clock or perf_counter) for name, detector in detectors.items()]
-        if settings.accommodate and not monitors:
-            raise InputError("accommodation needs a detector to drive it.")
-        fmu = plant_fmu(scenario, settings.fmu, settings.ports, settings.compiler)
-        start, parameters = starting_point(scenario, fmu, turbine)
-        self.controller = make_controller(settings.controller, scenario, turbine, start)
-        hosted = isinstance(self.controller, HostedController)
-        in_python = not (hosted or is_compiled(self.controller))
-        if settings.engine == "compiled" and in_python:
-            raise InputError("a controller written in Python needs the stepped engine.")
-        super().__init__(
-            settings,
-            monitors,
-            scenario=scenario,
-            seed=int(settings.seed),
-            engine=settings.engine or ("stepped" if in_python else "compiled"),
-            probe=settings.probe,
-            controller=self.controller.name if hosted else type(self.controller).__name__,
-            fmu=FmuInfo(model=fmu.model, tool=fmu.tool, sha256=fmu.sha256),
-        )
-        self._block_size = fmu.block_size if isinstance(fmu, OpenFast) else BLOCK_SIZE
-        self.row, self.done, self._progress, self._last_sample = 0, False, progress, scenario.steps
-        for part in (self.controller, *detectors.values()):
-            if isinstance(part, HostedController | HostedDetector):
-                part.duration = scenario.steps / RATE
+        self._compares, self._observer, self._progress = compare, observer, progress
+        self.row, self.done = 0, False
+        self._notes: list[str] = []
+
+        setup = resolve(scenario, turbine=settings.turbine, fmu=settings.fmu)
+        detectors = make_detectors(settings.detectors, setup.turbine, self._notes)
+        monitors = [Monitor(name, detector, setup.turbine, clock) for name, detector in detectors.items()]
+        self.plant = open_plant(setup, settings.fmu, settings.ports, settings.compiler)
+        self.setup = setup.drawn(int(settings.seed), self.plant)
+        self.start = self.plant.prepare(self.setup)
+        self.control = make_controller(settings.controller, self.setup, self.plant, self.start.point)
+        self.wiring = wire(self.setup, self.plant, every_output=settings.signals, wanted=self.control.wanted)
+        super().__init__(settings, monitors, **self._description(settings))
         try:
-            rig = self._rig = Rig(scenario, start, self.controller, self._resources)
-            self._feedback = None
-            if settings.accommodate:
-                self._feedback = Feedback(
-                    rig.stepper, monitors[0], scenario, turbine, start, self._compare(fmu, compare)
-                )
-            radius = plant_value(fmu, parameters, "rotor.R", turbine.R)
-            efficiency = plant_value(fmu, parameters, "drivetrain.eta_dt", turbine.eta_dt)
-            self._stimulus = Stimulus(scenario, int(settings.seed), radius, efficiency)
-            self._observers = [self._stimulus.inspect, *([observer] if observer else [])]
-            if flaws := self._stimulus.flaws:
-                rig.stepper.flaws.plug(routine(flaws.spoil, rig.block), flaws)
-            by_sample = self.info.engine == "stepped" and (settings.engine or not is_named(settings.controller))
-            at_once = monitors if by_sample else monitors[: settings.accommodate]
-            self.watchers, self._watched, self._beside = monitors[len(at_once) :], 0, rig.plug_detectors(at_once)
-            rig.stepper.pauses_to_detect = bool(self._feedback and self._beside)
-            self._next_block()
-            rig.plug_plant(fmu, parameters, every_output=settings.signals)
-            rig.plug_controller(inside=self.info.engine == "compiled")
-            compared = BASELINE_COLUMNS if self._feedback else ()
-            self._begin(["time", *WIND_INPUTS, *rig.outputs, *MEASUREMENTS, *COMMANDS, *compared])
+            self._assemble()
         except BaseException:
             self.discard()
             raise
 
-    def _compare(self, fmu: Fmu | OpenFast, wanted: bool) -> dict[str, Tally]:
-        """Run the same wind and noise without accommodation, and without faults."""
-        scenario, settings = self.scenario, self.settings
-        tallies = {name: Tally(scenario.faults, self.turbine, trace=settings.signals and wanted) for name in BASELINES}
-        opened = fmu if isinstance(fmu, Fmu) else None
-        plain = replace(settings, detectors=(), accommodate=False, fmu=opened, out=None, signals=False)
-        for tally, case in zip(tallies.values(), (scenario, scenario.replace(faults=[])), strict=True):
+    def _description(self, settings: Settings) -> dict[str, Any]:
+        """What the results say of how the run was made."""
+        if settings.engine == "compiled" and self.control.in_python:
+            raise InputError("a controller written in Python needs the stepped engine.")
+        plant = self.plant
+        return {
+            "scenario": self.setup.scenario,
+            "equipment": self.setup.turbine,
+            "units": {name: plant.outputs[name] for name in self.wiring.recorded if name in plant.outputs},
+            "seed": int(settings.seed),
+            "engine": settings.engine or ("stepped" if self.control.in_python else "compiled"),
+            "probe": settings.probe,
+            "controller": self.control.name,
+            "fmu": FmuInfo(model=plant.model, tool=plant.tool, sha256=plant.sha256),
+        }
+
+    def _assemble(self) -> None:
+        """Plug each part into the stepper, and start the plant in the first block's wind."""
+        setup, settings = self.setup, self.settings
+        self._last_sample = setup.scenario.steps
+        self._resources.callback(self.control.close)
+        self._rig = rig = Rig(setup, self.wiring, self.start.point, self._resources)
+        self._stimulus = Stimulus.on(self.plant, setup, self.start, int(settings.seed))
+        self.detection = Detection(self.monitors, self._detectors_at_once(), rig.block)
+        self._feedback = self._accommodation()
+
+        rig.plug_flaws(self._stimulus.flaws)
+        rig.plug_detectors(self.detection, waits=self._feedback is not None)
+        self._next_block()
+        rig.plug_plant(self.plant, self.start)
+        rig.plug_controller(self.control, inside=self.info.engine == "compiled")
+
+        compared = BASELINE_COLUMNS if self._feedback else ()
+        self._begin(["time", *WIND_INPUTS, *self.wiring.recorded, *setup.turbine.measurements, *COMMANDS, *compared])
+
+    def _detectors_at_once(self) -> int:
+        settings = self.settings
+        if self.info.engine == "stepped" and (settings.engine or not is_named(settings.controller)):
+            return len(self.monitors)
+        return int(settings.accommodate)
+
+    def _accommodation(self) -> Feedback | None:
+        """If it is asked for; the same wind and noise then run without it, and without faults."""
+        setup, settings = self.setup, self.settings
+        if not settings.accommodate:
+            return None
+        if not self.monitors:
+            raise InputError("accommodation needs a detector to drive it.")
+        scenario, traced = setup.scenario, settings.signals and self._compares
+        tallies = {name: Tally(scenario.faults, setup.turbine, trace=traced) for name in BASELINES}
+        for tally, baseline in zip(tallies.values(), (scenario, scenario.replace(faults=[])), strict=True):
             self._resources.callback(tally.close)
-            if wanted:
-                with Loop(case, replace(plain, controller=fresh_copy(settings.controller)), observer=tally.add) as loop:
-                    try:
-                        loop.run_to_end()
-                    except SimulationError:  # what accommodation is there to prevent
-                        tally.operation.complete = False
-        return tallies
+            if self._compares:
+                self._run_baseline(baseline, tally)
+        return Feedback(self._rig.stepper, self.monitors[0], scenario, setup.turbine, self.start.point, tallies)
+
+    def _run_baseline(self, scenario: Scenario, tally: Tally) -> None:
+        plain = replace(self.settings, detectors=(), accommodate=False, fmu=self.plant, out=None, signals=False)
+        plain = replace(plain, controller=fresh_copy(plain.controller))
+        with Loop(replace(self.setup, scenario=scenario), plain, observer=tally.add) as loop:
+            try:
+                loop.run_to_end()
+            except SimulationError:  # what accommodation is there to prevent
+                tally.operation.complete = False
 
     @property
     def sample(self) -> int:
@@ -172,12 +162,13 @@ class Loop(Pipeline):
         It yields an error for commands that are not four finite numbers, and waits for others.
         This is all that Python adds to a step, so it keeps what it needs in local variables and reads memory directly.
         """
-        rig, beside, feedback = self._rig, self._beside, self._feedback
-        resume, outcome, block, stepper = rig.resume, rig.outcome, rig.block, rig.stepper
+        rig, feedback, control = self._rig, self._feedback, self.control.step
+        resume, outcome, stepper = rig.resume, rig.outcome, rig.stepper
+        detect = self.detection.each_sample() if self.detection.beside else None
         detect_at = DETECT if stepper.pauses_to_detect else CONTROL
-        readings, sent, cleaned = block.measurements.data, block.previous_commands.data, stepper.cleaned.data
-        read_y, y_size = PACKED_MEASUREMENTS.unpack_from, PACKED_MEASUREMENTS.size
-        read_u, u_size = PACKED_COMMANDS.unpack_from, PACKED_COMMANDS.size
+        readings, cleaned, measurements = rig.block.measurements.data, stepper.cleaned.data, self.setup.turbine.row
+        packing = struct.Struct(f"{len(measurements._fields)}d")
+        read, size = packing.unpack_from, packing.size
         new = tuple.__new__  # half the cost of a NamedTuple's own constructor
         cells: Any = stepper.commands.data
         row, commands = -1, None
@@ -187,21 +178,12 @@ class Loop(Pipeline):
             pause, refusal = outcome.value, None
             if pause == detect_at:
                 self.row = row = row + 1
-                self.measurements = y = new(Measurements, read_y(readings, row * y_size))
-                for monitor in beside:
+                self.measurements = y = new(measurements, read(readings, row * size))
+                if detect:
                     try:
-                        if monitor.in_blocks:
-                            monitor.feed(block.measurements, block.previous_commands, block.first, slice(row, row + 1))
-                        elif row % _TIMED_EVERY:
-                            monitor.step(y, new(Commands, read_u(sent, row * u_size)), row)
-                        else:
-                            began = perf_counter()
-                            monitor.step(y, new(Commands, read_u(sent, row * u_size)), row)
-                            monitor.seconds += _TIMED_EVERY * (perf_counter() - began)
+                        detect(y, row)
                     except DetectorFailure as failure:
                         self._fail(failure, failure.__cause__)
-                    except Exception as error:
-                        self._fail(monitor.failure(error, block.first, row), error)
                 if pause == DETECT:
                     continue
             elif pause == BLOCK_DONE:
@@ -215,31 +197,19 @@ class Loop(Pipeline):
             elif pause != CONTROL:
                 self._fail(rig.failure(pause))
             if feedback:
-                self.measurements = new(Measurements, read_y(cleaned))
+                self.measurements = new(measurements, read(cleaned))
 
             commands = yield refusal
             try:
-                answer = self.controller.step(self.measurements) if commands is None else commands
+                answer = control(self.measurements) if commands is None else commands
                 try:
                     cells[0], cells[1], cells[2], cells[3] = answer
                 except (TypeError, ValueError, OverflowError):
                     cells[0], cells[1], cells[2], cells[3] = checked_commands(answer)
-            except Exception as error:
+            except USER_ERRORS as error:
                 if commands is None:
                     self._fail(rig.controller_failure(cause_of(error)), error)
                 cells[0] = math.nan  # which the stepper refuses
-
-    def _watch(self) -> None:
-        """Give the watchers the block's complete rows. If one fails, the run ends there."""
-        block, failure, self.row = self._rig.block, None, self._rig.stepper.row
-        for monitor in self.watchers:
-            try:
-                monitor.feed(block.measurements, block.previous_commands, block.first, slice(0, self.row))
-            except DetectorFailure as error:
-                failure, self.row = error, error.row
-        self._watched = self.row
-        if failure:
-            raise failure
 
     def _turn_page(self) -> None:
         self._watch()
@@ -250,27 +220,34 @@ class Loop(Pipeline):
         if self._progress:
             self._progress((self.info.samples - 1) / RATE, self._last_sample / RATE)
 
+    def _watch(self) -> None:
+        """Complete the block's flags. If a detector fails, the run ends there."""
+        failure = self.detection.end_block(self._rig.stepper.row)
+        self.row = self._watched = failure.row if failure else self._rig.stepper.row
+        if failure:
+            raise failure
+
     def _next_block(self) -> None:
         block = self._rig.block
-        block.move_on(min(self._block_size, self._last_sample + 1 - self.info.samples))
-        self._rig.stepper.row = 0
+        block.move_on(int(min(BLOCK_SIZE, self.plant.block_size, self._last_sample + 1 - self.info.samples)))
+        self._rig.stepper.row = self._watched = 0
         self._stimulus.fill(block)
         if self.settings.probe:
-            probe(self.turbine, block.time, block.probe[: block.size])
-        for monitor in self._beside:
-            monitor.flags[:] = False
+            probe(self.setup.turbine, block.time, block.probe[: block.size])
+        self.detection.begin_block()
 
     def _keep_block(self) -> None:
-        block, rows = self._rig.block, self._watched if self.watchers else self.row
+        block, rows = self._rig.block, self._watched if self.detection.watchers else self.row
         self.row = self._watched = 0
-        signals = [block.time[:, None], block.inputs[WIND : WIND + 2].T, block.outputs[:, : len(self._rig.outputs)]]
+        signals = [block.time[:, None], block.inputs[WIND : WIND + 2].T, block.outputs[:, : len(self.wiring.recorded)]]
         signals += [block.measurements, block.previous_commands[1:]]
         if self._feedback:
             signals += self._feedback.baseline_signals(block, rows)
             self._feedback.keep(block, rows)
         self._keep(rows, signals)
-        for observer in self._observers:
-            observer(block, rows)
+        self._stimulus.inspect(block, rows)
+        if self._observer:
+            self._observer(block, rows)
 
     def _conclude(self) -> bool:
         if not self.done:
@@ -278,7 +255,7 @@ class Loop(Pipeline):
         self.info.data_hashes, self.info.inputs = self._stimulus.data_hashes, self._stimulus.inputs
         self.info.accommodation = self._feedback.summary() if self._feedback else None
         self._resources.close()
-        self.info.notes = [*self._rig.notes, *self._stimulus.notes]
+        self.info.notes = [*self.setup.notes, *self._notes, *self._rig.notes, *self._stimulus.notes]
         return self.done
 
     def _fail(self, failure: BaseException, cause: BaseException | None = None) -> NoReturn:

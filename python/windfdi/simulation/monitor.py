@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from windfdi.detectors.base import HostedDetector, compiled_step, is_compiled
-from windfdi.detectors.registry import describe_failure
+from windfdi.detectors.base import HostedDetector, compiled_step, fit, is_compiled
+from windfdi.detectors.registry import USER_ERRORS, describe_failure
 from windfdi.errors import InputError, SimulationError, WindFDIError, suggest
 from windfdi.results.record import DetectorInfo
 from windfdi.simulation.block import BLOCK_SIZE
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import COMPONENTS, GROUPS, RATE, Commands, Floats, Measurements
 
 _CONTAINERS = (list, tuple, set)
@@ -32,44 +33,57 @@ def cause_of(error: BaseException) -> str:
 
 
 class Monitor:
-    """Keeps a detector's flags and residuals for the current block.
+    """Keeps a detector's flags and residuals for the current block, whatever its kind.
 
     Attributes:
-        code: the detector as a C function, if it is compiled. So a mistake in it shows before the run.
+        code: the detector as a C function, if it is compiled and writes straight into `flags`.
         in_blocks: whether it takes many samples in one call.
         in_python: whether it is a user's that takes one at a time, which is the slowest kind.
         seconds: the time that `feed` has taken by `clock`, to which whoever calls `step` adds.
     """
 
-    def __init__(self, name: str, detector: Any, clock: Callable[[], float] = perf_counter) -> None:
-        self.name, self.detector, self.clock, self.seconds = name, detector, clock, 0.0
+    def __init__(
+        self, name: str, detector: Any, equipment: Equipment | None = None, clock: Callable[[], float] | None = None
+    ) -> None:
+        equipment = equipment or Equipment()
+        fit(detector, equipment)
+        self.name, self.detector, self.clock, self.seconds = name, detector, clock or perf_counter, 0.0
         self.in_blocks = hasattr(detector, "step_block")
         self.in_python = not self.in_blocks and not type(detector).__module__.startswith("windfdi.")
         thresholds = dict(getattr(detector, "thresholds", {}))
         if not self.in_blocks:
             thresholds = dict.fromkeys(getattr(detector, "residuals", {})) | thresholds
+        coverage = self._coverage(equipment)
         self.info = DetectorInfo(
-            flags=self._coverage(),
+            flags={flag: covered for flag, covered in coverage.items() if covered},
             thresholds={str(key): None if value is None else float(value) for key, value in thresholds.items()},
         )
-        self.code = compiled_step(detector) if is_compiled(detector) else None
+        self._row, self._void = equipment.row, coverage.keys() - self.info.flags.keys()
+        self._kept = [i for i, covered in enumerate(coverage.values()) if covered]
+        code = compiled_step(detector) if is_compiled(detector) else None
+        self.code = None if self._void else code
         self.flags = np.zeros((BLOCK_SIZE, len(self.info.flags)), dtype=bool)
         self.residuals = np.zeros((BLOCK_SIZE, len(thresholds)))
         self._columns = {flag: i for i, flag in enumerate(self.info.flags)}
         self._residual_names = tuple(self.info.thresholds)
         self._residual_cells = self.residuals.reshape(-1).data  # far quicker to write than the array
 
-    def _coverage(self) -> dict[str, tuple[str, ...]]:
-        """The components behind each flag that the detector may raise."""
-        known = {component: (component,) for component in COMPONENTS} | GROUPS
+    def _coverage(self, equipment: Equipment) -> dict[str, tuple[str, ...]]:
+        """The components behind each flag that the detector may raise. That of a sensor in `without` has none."""
+        components = dict.fromkeys([*COMPONENTS, *equipment.components, *equipment.without])
+        known: dict[str, tuple[str, ...]] = dict.fromkeys([*components, *GROUPS], ()) | {
+            name: (name,) for name in equipment.components
+        }
+        known |= equipment.groups
         groups: Mapping[str, Iterable[str]] = getattr(self.detector, "groups", {})
         for group, members in groups.items():
             if group in known:
                 raise InputError(f"detector {self.name}: the group name '{group}' is taken.")
-            known[group] = tuple(members)
-            for member in known[group]:
-                if member not in COMPONENTS:
-                    hint = suggest(member, COMPONENTS)
+            members = tuple(members)
+            known[group] = tuple(member for member in members if member not in equipment.without)
+            for member in members:
+                if member not in components:
+                    hint = suggest(member, components)
                     raise InputError(f"detector {self.name}: group '{group}' has no component '{member}'. {hint}")
         flags = list(getattr(self.detector, "flags", known))
         for flag in flags:
@@ -81,19 +95,26 @@ class Monitor:
     def feed(self, y: Floats, u: Floats, first: int, rows: slice) -> None:
         """Step through some rows of the block that starts at sample `first`."""
         row, began = rows.start, self.clock()
-        self.flags[rows] = False
         try:
             if self.in_blocks:
-                y, u = y[rows], u[rows]
-                y.flags.writeable = u.flags.writeable = False  # the others get the same arrays
-                self.detector.step_block(y, u, self.flags[rows], self.residuals[rows])
+                self._step_block(y[rows], u[rows], rows)
             else:
-                step, new = self.step, tuple.__new__
+                self.flags[rows] = False
+                step, new, measurements = self.step, tuple.__new__, self._row
                 for row, readings, commands in zip(itertools.count(rows.start), y[rows].tolist(), u[rows].tolist()):
-                    step(new(Measurements, readings), new(Commands, commands), row)
-        except Exception as error:
+                    step(new(measurements, readings), new(Commands, commands), row)
+        except USER_ERRORS as error:
             raise self.failure(error, first, row, "after" if self.in_blocks else "at") from error
         self.seconds += self.clock() - began
+
+    def _step_block(self, y: Floats, u: Floats, rows: slice) -> None:
+        y.flags.writeable = u.flags.writeable = False  # the others get the same arrays
+        flags = np.zeros((len(y), len(self._kept) + len(self._void)), bool) if self._void else self.flags[rows]
+        if not self.code:  # compiled code lowers its own
+            flags[:] = False
+        self.detector.step_block(y, u, flags, self.residuals[rows])
+        if self._void:
+            self.flags[rows] = flags[:, self._kept]
 
     def step(self, y: Measurements, u: Commands, row: int) -> None:
         """Step a detector that is not `in_blocks`, for a row whose flags are down. Its exceptions pass."""
@@ -123,7 +144,7 @@ class Monitor:
                 }
             if callable(notes := getattr(self.detector, "notes", None)):
                 self.info.notes = [lines] if isinstance(lines := notes(), str) else list(map(str, lines))
-        except Exception as error:
+        except USER_ERRORS as error:
             self.info.notes = [f"could not say what it learned: {cause_of(error)}"]
 
     def failure(self, error: BaseException, first: int, row: int, when: str = "at") -> DetectorFailure:
@@ -143,6 +164,7 @@ class Monitor:
         elif not hasattr(raised, "__iter__"):
             raise InputError(f"step must return the names of the flags that are up, not {raised!r}.")
         for flag in raised:
-            if flag not in self._columns:
+            if flag in self._columns:
+                self.flags[row, self._columns[flag]] = True
+            elif flag not in self._void:
                 raise InputError(f"it raised the unknown flag '{flag}'. {suggest(str(flag), self._columns)}")
-            self.flags[row, self._columns[flag]] = True

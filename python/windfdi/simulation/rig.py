@@ -2,22 +2,21 @@
 
 import contextlib
 import ctypes
-from collections.abc import Sequence
-from typing import Any
 
 from windfdi.compiled import address, routine
-from windfdi.control.base import HostedController, compiled_step, is_compiled, refused
+from windfdi.control.base import Controller, refused
 from windfdi.control.trim import Trim
+from windfdi.detectors.base import HostedDetector
 from windfdi.errors import SimulationError
-from windfdi.fmi import Fmu, Plant
-from windfdi.hosts.openfast import OpenFast, OpenFastPlant
-from windfdi.scenario import Scenario
+from windfdi.plants import Plant, Start
+from windfdi.scenario import Setup
 from windfdi.simulation import stepper
 from windfdi.simulation.block import WIND, Block
-from windfdi.simulation.monitor import Monitor, cause_of
+from windfdi.simulation.detection import Detection
+from windfdi.simulation.flaws import FlawedSensors
 from windfdi.simulation.sensors import Sensors
-from windfdi.simulation.stimulus import input_names
-from windfdi.turbine.signals import OPTIONAL_OUTPUTS, OUTPUTS, RATE, unit
+from windfdi.simulation.wiring import Wiring
+from windfdi.turbine.signals import OUTPUTS, RATE, unit
 
 _CALLS = {stepper.GET_FAILED: "fmi2GetReal", stepper.SET_FAILED: "fmi2SetReal", stepper.STEP_FAILED: "fmi2DoStep"}
 
@@ -27,70 +26,64 @@ class Rig:
 
     Attributes:
         resume: runs `Stepper.resume`, and leaves its result in `outcome`. It returns 0, or 1 for `code.error()`.
-        outputs: the plant's outputs that a block has.
     """
 
-    def __init__(self, scenario: Scenario, start: Trim, controller: Any, resources: contextlib.ExitStack) -> None:
-        self._scenario, self._start, self._controller, self._resources = scenario, start, controller, resources
-        self._hosted = controller if isinstance(controller, HostedController) else None
-        if self._hosted:
-            resources.callback(self._hosted.close)
-        self.block = Block()
-        self.stepper = stepper.Stepper(Sensors(start.pitch, scenario.sensors.bias), scenario.steps)
-        self.block.previous_commands[0] = start.pitch, start.pitch, start.pitch, start.torque
+    def __init__(self, setup: Setup, wiring: Wiring, point: Trim, resources: contextlib.ExitStack) -> None:
+        self._setup, self._wiring, self._point, self._resources = setup, wiring, point, resources
+        self._duration = setup.scenario.steps / RATE
+        sensors = Sensors(setup.turbine, wiring.outputs, point.pitch, setup.scenario.sensors.bias)
+        self.block = Block(len(wiring.inputs), len(wiring.outputs), len(setup.turbine.measurements))
+        self.block.previous_commands[0] = point.pitch, point.pitch, point.pitch, point.torque
+        self.stepper = stepper.Stepper(sensors, self.block, setup.scenario.steps)
         self.code, self.outcome = routine(self.stepper.resume, self.block), ctypes.c_int64()
         self.resume = self.code.on(address(self.stepper), address(self.block), ctypes.addressof(self.outcome))
 
-    def plug_detectors(self, monitors: Sequence[Monitor]) -> list[Monitor]:
-        """Take the compiled ones inside, and return those that Python has to step."""
-        self._inside = [monitor for monitor in monitors if monitor.code][: stepper.MAX_DETECTORS]
+    def plug_flaws(self, flaws: FlawedSensors | None) -> None:
+        """Those of the sensors, if they have any."""
+        if flaws:
+            self.stepper.flaws.plug(routine(flaws.spoil, self.stepper.sensors, self.block), flaws)
+
+    def plug_detectors(self, detection: Detection, *, waits: bool) -> None:
+        """`waits` says whether anything in the stepper needs the flags of those that Python steps."""
+        self._inside = detection.inside
         self.stepper.detector_count = len(self._inside)
+        self.stepper.pauses_to_detect = waits and bool(detection.beside)
         for socket, monitor in zip(self.stepper.detectors, self._inside, strict=False):
             assert monitor.code
             socket.plug(monitor.code, monitor.detector)
             socket.flags, socket.flag_bytes = address(monitor.flags), monitor.flags[0].nbytes
             socket.residuals, socket.residual_bytes = address(monitor.residuals), monitor.residuals[0].nbytes
-        return [monitor for monitor in monitors if monitor not in self._inside]
+        for monitor in (*detection.inside, *detection.beside, *detection.watchers):
+            if isinstance(monitor.detector, HostedDetector):
+                monitor.detector.duration = self._duration
 
-    def plug_plant(self, fmu: Fmu | OpenFast, parameters: dict[str, float], *, every_output: bool) -> None:
+    def plug_plant(self, plant: Plant, start: Start) -> None:
         """Start the plant, in the wind that the block has."""
-        inputs, available, socket = input_names(self._scenario), fmu.outputs, self.stepper.plant
-        self.outputs = [*OUTPUTS, *(name for name in OPTIONAL_OUTPUTS if every_output and name in available)]
-        self._wanted = [name for name in self._hosted.wanted if name in available] if self._hosted else []
-        outputs = [*self.outputs, *self._wanted]
-        self._plant: Plant | OpenFastPlant
-        if isinstance(fmu, OpenFast):
-            socket.wind_output = len(outputs) * fmu.own_wind
-            self._plant = OpenFastPlant(fmu, inputs, [*outputs, "wind"], parameters)
-        else:
-            self._plant = Plant(fmu, inputs, outputs, parameters, duration=self._scenario.steps / RATE)
-        self._resources.callback(self._plant.close)
+        inputs, outputs, socket = self._wiring.inputs, self._wiring.outputs, self.stepper.plant
+        self._noun, self.running = plant.noun, plant.run(self._setup, start, inputs, outputs)
+        self._resources.callback(self.running.close)
         first = [*self.block.previous_commands[0], *self.block.inputs[WIND : WIND + 2, 0]]
-        self._plant.initialise([*first, *[0.0] * (len(inputs) - len(first))])
-        *functions, socket.instance, ins, outs = self._plant.native()
+        self.running.initialise([*first, *[0.0] * (len(inputs) - len(first))])
+        *functions, socket.instance, ins, outs = self.running.native()
         socket.set_real, socket.do_step, socket.get_real = (
             ctypes.cast(f, ctypes.c_void_p).value or 0 for f in functions
         )
         socket.input_count, socket.input_references[: len(ins)] = len(ins), ins
         socket.output_count, socket.output_references[: len(outs)] = len(outs), outs
+        socket.wind_output = outputs.index("wind") if plant.own_wind else 0
 
-    def plug_controller(self, *, inside: bool) -> None:
+    def plug_controller(self, controller: Controller, *, inside: bool) -> None:
         """After the plant. Unless it goes `inside` as a C function, the stepper pauses for the commands."""
-        socket = self.stepper.controller
-        if self._hosted:
-            values = self.stepper.plant.outputs[len(self.outputs) :][: len(self._wanted)]
-            native = self._hosted.start(self._start, self._wanted, values)
-            if native and inside:
-                socket.function, socket.state = native
-        elif is_compiled(self._controller):
-            code = compiled_step(self._controller)  # in any case, so that a mistake in it shows before the run
-            if inside:
-                socket.plug(code, self._controller)
+        self._controller, wanted, end = controller, self._wiring.for_controller, len(self._wiring.outputs)
+        controller.duration = self._duration
+        native = controller.start(self._point, wanted, self.stepper.plant.outputs[end - len(wanted) : end])
+        if native and inside:
+            self.stepper.controller.function, self.stepper.controller.state = native
 
     @property
     def notes(self) -> list[str]:
         """The plant's and the controller's, once they are closed."""
-        return [*self._plant.notes, *(self._hosted.notes if self._hosted else ())]
+        return [*self.running.notes, *self._controller.notes]
 
     def failure(self, reason: int) -> BaseException:
         """What to raise for a failure that the stepper reports."""
@@ -98,16 +91,14 @@ class Rig:
         if reason == stepper.DETECTOR_FAILED:
             return self._inside[detail].failure(s.detectors[detail].code.error(), self.block.first, s.row)
         if reason == stepper.CONTROLLER_FAILED:
-            cause = self._hosted.explain(detail) if self._hosted else cause_of(s.controller.code.error())
-            return self.controller_failure(cause)
+            return self.controller_failure(self._controller.explain(detail))
         if reason == stepper.NOT_FINITE:
             return self.controller_failure(str(refused(s.commands.tolist())))
         if reason == stepper.DIVERGED:
             value = f"{OUTPUTS[detail]} = {s.plant.outputs[detail]:.4g} {unit(OUTPUTS[detail])}"
-            return SimulationError(self._plant.explain(f"the plant diverged at {self._now()}: {value}"))
-        plant = "FMU" if isinstance(self._plant, Plant) else "plant"
+            return SimulationError(self.running.explain(f"the plant diverged at {self._now()}: {value}"))
         return SimulationError(
-            f"the {plant} failed before {self._now()}: {self._plant.refusal(_CALLS[reason], detail)}"
+            f"the {self._noun} failed before {self._now()}: {self.running.refusal(_CALLS[reason], detail)}"
         )
 
     def controller_failure(self, cause: str) -> SimulationError:

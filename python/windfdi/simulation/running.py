@@ -29,6 +29,7 @@ def simulate(
 def run(
     scenario: Scenario | str | Path = DEFAULT_SCENARIO,
     *,
+    turbine: str | Path | None = None,
     detectors: Detectors = DEFAULT_DETECTOR,
     controller: Any = None,
     seed: int = 0,
@@ -47,6 +48,7 @@ def run(
 
     Args:
         scenario: a shipped name, a file or a Scenario.
+        turbine: a shipped name or a turbine file, in place of the scenario's.
         detectors: a shipped name, `all`, `file.py:Class`, an FMU or its map, a class or an instance; a list of those;
             or a dictionary that names them. An instance is used as it is, so make a new one for each run.
         controller: a class or an instance with `step(y)`, such as a CompiledController; `file.py:Class`; an FMU; or a
@@ -95,6 +97,7 @@ class Simulation:
         self,
         scenario: Scenario | str | Path = DEFAULT_SCENARIO,
         *,
+        turbine: str | Path | None = None,
         detectors: Detectors = DEFAULT_DETECTOR,
         controller: Any = None,
         seed: int = 0,
@@ -108,7 +111,7 @@ class Simulation:
         signals: bool = True,
     ) -> None:
         loop = self._loop = Loop(scenario, Settings.among(locals() | {"engine": "stepped"}))
-        self.scenario, self.turbine, self.controller = loop.scenario, loop.turbine, loop.controller
+        self.scenario, self.turbine, self.controller = loop.setup.scenario, loop.setup.turbine, loop.control.given
         self.detectors: dict[str, Any] = {monitor.name: monitor.detector for monitor in loop.monitors}
         self._send = loop.samples().send
         self.advance()  # to the first sample

@@ -1,52 +1,148 @@
 """From the plant's true outputs to the readings, and from the readings back into the pitch servos."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from windfdi.compiled import State
+from windfdi.compiled import State, inlined
+from windfdi.errors import InputError
 from windfdi.simulation.block import WIND, Block
-from windfdi.turbine.signals import MEASURED, OMEGA_R_M, OUTPUTS, WIND_M, Floats
+from windfdi.turbine import Turbine
+from windfdi.turbine.equipment import STATE
+from windfdi.turbine.signals import (
+    ACTUATORS,
+    DT,
+    MAX_PITCH,
+    MEASURED,
+    MEASUREMENTS,
+    MIN_PITCH,
+    OUTPUTS,
+    RATE,
+    WIND_M,
+    Floats,
+    Ints,
+)
 
 _SOURCE = tuple(OUTPUTS.index(signal) for signal in list(MEASURED.values())[:WIND_M])
-"""The output behind each reading. The wind is an input."""
+"""The output behind each of the benchmark's readings. The wind is an input."""
+_FIRST_DECLARED = len(MEASUREMENTS)
+_THE_WIND = -1
 
 
-def true_value(block: Block, row: int, sensor: int) -> float:
-    """What a sensor is meant to read."""
-    return float(block.inputs[WIND, row] if sensor == WIND_M else block.outputs[row, _SOURCE[sensor]])
+def sensor_names(turbine: Turbine) -> list[str]:
+    """The measurements that have a sensor, or would have but for `without`."""
+    return [name for name in turbine.measurements if name != STATE]
+
+
+class ServoFeedback(State):
+    """What one pitch servo takes for its blade's angle: the mean of two readings, which are the same for a lone sensor.
+
+    A lone sensor that sticks drives its blade away, so that blade has end stops. The benchmark's have none.
+    """
+
+    first: int
+    second: int
+    """The sensors' columns."""
+    first_held: float
+    second_held: float
+    """Their last readings, for when they drop out."""
+    lowest: float = -math.inf
+    highest: float = math.inf
+
+    def __init__(self, turbine: Turbine, blade: int, pitch: float) -> None:
+        pair = [name for name in turbine.twins.get(f"beta{blade}", ()) if name in MEASUREMENTS]
+        if not pair:
+            raise InputError(
+                f"`without` leaves the servo of blade {blade} blind. Keep beta{blade}_m1 or beta{blade}_m2."
+            )
+        self.first, self.second = MEASUREMENTS.index(pair[0]), MEASUREMENTS.index(pair[-1])
+        self.first_held = self.second_held = pitch
+        if len(pair) == 1:
+            self.lowest, self.highest = MIN_PITCH, MAX_PITCH
+
+    def hold(self, readings: Floats) -> None:
+        """Take a row of measurements."""
+        if not math.isnan(readings[self.first]):
+            self.first_held = readings[self.first]
+        if not math.isnan(readings[self.second]):
+            self.second_held = readings[self.second]
+
+    def sensed(self) -> float:
+        """deg."""
+        return (self.first_held + self.second_held) / 2
+
+    def drive(self, reference: float, angle: float) -> float:
+        """The plant's input for a blade's reference, given its true angle.
+
+        A pitch servo closes its loop on its sensors, so their errors move the real blade. The Modelica actuator feeds
+        back the true angle; adding that angle and taking off the sensed one swaps the one for the other.
+        """
+        return min(max(reference + angle - self.sensed(), self.lowest), self.highest)
+
+
+class SampleAndHold(State):
+    """A sensor that gives fewer than 100 readings a second."""
+
+    column: int
+    rate: float = RATE
+    tick: int = -1
+    """The number of the reading that is held."""
+    held: float
+
+    def take(self, sample: int, value: float) -> float:
+        """What it shows at a sample."""
+        tick = int(sample * self.rate * DT + 1e-6)  # forgiving the rounding of decimal fractions
+        if tick != self.tick:
+            self.tick, self.held = tick, value
+        return self.held
 
 
 class Sensors(State):
-    """The turbine's thirteen sensors. `pitch` is where the blades start, deg."""
+    """A turbine's sensors. `outputs` are a block's, and `pitch` is where the blades start, deg."""
 
+    sources: Ints
+    """For each sensor, its column among the outputs."""
     wind_bias: float
-    held: Floats
-    """Each pitch sensor's last reading, for when it drops out."""
+    slow: list[SampleAndHold]
+    slow_count: int
+    servos: list[ServoFeedback]
 
-    def __init__(self, pitch: float, wind_bias: float) -> None:
-        self.held, self.wind_bias = np.full(OMEGA_R_M, pitch), wind_bias
+    def __init__(self, turbine: Turbine, outputs: Sequence[str], pitch: float, wind_bias: float) -> None:
+        names, self.wind_bias = sensor_names(turbine), wind_bias
+        read = [turbine.sensors[name].source if name in turbine.sensors else OUTPUTS[0] for name in names]
+        self.sources = np.array([_THE_WIND if source == "wind" else outputs.index(source) for source in read])
+        slow = [
+            SampleAndHold(column=names.index(x.name), rate=x.rate) for x in turbine.sensors.values() if x.rate < RATE
+        ]
+        self.slow, self.slow_count = slow or [SampleAndHold()], len(slow)
+        self.servos = [ServoFeedback(turbine, blade, pitch) for blade in range(1, len(ACTUATORS) + 1)]
+
+    @inlined
+    def true_value(self, block: Block, row: int, sensor: int) -> float:
+        """What a sensor is meant to read."""
+        source = self.sources[sensor]
+        return float(block.inputs[WIND, row] if source == _THE_WIND else block.outputs[row, source])
 
     def read(self, block: Block, row: int) -> None:
         """Write a row's measurements, with their noise and faults."""
+        y, true, wind = block.measurements[row], block.outputs[row], block.inputs[WIND, row] + self.wind_bias
+        for j in range(WIND_M):
+            y[j] = true[_SOURCE[j]]
+        y[WIND_M] = wind
+        for j in range(_FIRST_DECLARED, len(self.sources)):
+            y[j] = wind if self.sources[j] == _THE_WIND else true[self.sources[j]]
         if block.has_gains:
-            for j in range(WIND_M):
-                block.measurements[row, j] = block.gain[j, row] * true_value(block, row, j) + block.offset[j, row]
-        else:
-            for j in range(WIND_M):
-                block.measurements[row, j] = true_value(block, row, j) + block.offset[j, row]
-        block.measurements[row, WIND_M] = block.offset[WIND_M, row] + (true_value(block, row, WIND_M) + self.wind_bias)
+            for j in range(len(self.sources)):
+                y[j] *= block.gain[j, row]
+        for j in range(len(self.sources)):
+            y[j] += block.offset[j, row]
 
     def hold(self, block: Block, row: int) -> None:
-        """Pass a row's pitch readings to the servos."""
-        for j in range(OMEGA_R_M):
-            if not math.isnan(block.measurements[row, j]):
-                self.held[j] = block.measurements[row, j]
-
-    def pitch_drive(self, blade: int, reference: float, angle: float) -> float:
-        """The plant's input for a blade's reference, given its true angle.
-
-        A pitch servo closes its loop on the mean of its two sensors, so their errors move the real blade. The Modelica
-        actuator feeds back the true angle; adding that angle and taking off the mean swaps the one for the other.
-        """
-        return float(reference + angle - (self.held[2 * blade] + self.held[2 * blade + 1]) / 2)
+        """Let the slow sensors keep their readings, and pass the pitch readings to the servos."""
+        y = block.measurements[row]
+        for i in range(self.slow_count):
+            sensor = self.slow[i]
+            y[sensor.column] = sensor.take(block.first + row, y[sensor.column])
+        for blade in range(len(self.servos)):
+            self.servos[blade].hold(y)

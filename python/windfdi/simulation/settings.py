@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors
 from windfdi.errors import InputError, suggest
-from windfdi.fmi import Fmu
+from windfdi.plants import Plant
 
 ENGINES = ("compiled", "stepped")
 
@@ -27,7 +27,8 @@ class Settings:
     accommodate: bool = False
     probe: bool = False
 
-    fmu: str | Path | Fmu | None = None
+    turbine: str | Path | None = None
+    fmu: str | Path | Plant | None = None
     ports: str | Path | None = None
     compiler: str = "auto"
 

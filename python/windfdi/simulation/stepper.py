@@ -1,4 +1,4 @@
-"""The way of one sample, compiled once. The plant, the controller and the detectors plug in as C functions.
+"""The way of one sample, compiled. The plant, the controller and the detectors plug in as C functions.
 
     measure ─► detect ─► clean ─► control ─► correct ─► drive
                       ▲        ▲
@@ -13,12 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfdi.compiled import Routine, State, address, call
-from windfdi.simulation.block import MAX_INPUTS, WIND, Block
+from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.sensors import Sensors
-from windfdi.turbine.signals import ACTUATORS, COMMANDS, DT, MEASUREMENTS, RATE, TAU_G_REF, Floats
+from windfdi.turbine.signals import ACTUATORS, COMMANDS, DT, RATE, TAU_G_REF, Floats
 
-MAX_OUTPUTS = 32
-"""Those that are recorded, and those that only a hosted controller reads."""
 MAX_DETECTORS = 12
 """Inside the loop. Any more are called from Python."""
 
@@ -76,10 +74,9 @@ class PlantSocket(State):
     wind_output: int
     """Which of them is the wind, for a plant that has its own; otherwise 0."""
 
-    def __init__(self) -> None:
-        self.input_references = np.zeros(MAX_INPUTS, dtype=np.uint32)
-        self.output_references = np.zeros(MAX_OUTPUTS, dtype=np.uint32)
-        self.inputs, self.outputs = np.zeros(MAX_INPUTS), np.zeros(MAX_OUTPUTS)
+    def __init__(self, inputs: int, outputs: int) -> None:
+        self.inputs, self.input_references = np.zeros(inputs), np.zeros(inputs, dtype=np.uint32)
+        self.outputs, self.output_references = np.zeros(outputs), np.zeros(outputs, dtype=np.uint32)
 
 
 class Stepper(State):
@@ -88,7 +85,7 @@ class Stepper(State):
     plant: PlantSocket
     sensors: Sensors
     flaws: Socket
-    """Takes `(state, block, row)`."""
+    """Takes `(state, sensors, block, row)`."""
     detectors: list[DetectorSocket]
     detector_count: int
     controller: Socket
@@ -109,10 +106,11 @@ class Stepper(State):
     commands: Floats
     """What it answers."""
 
-    def __init__(self, sensors: Sensors, last_sample: int) -> None:
+    def __init__(self, sensors: Sensors, block: Block, last_sample: int) -> None:
+        self.plant = PlantSocket(len(block.inputs), block.outputs.shape[1])
         self.sensors, self.last_sample = sensors, last_sample
         self.detectors = [DetectorSocket()] * MAX_DETECTORS
-        self.cleaned, self.commands = np.zeros(len(MEASUREMENTS)), np.zeros(len(COMMANDS))
+        self.cleaned, self.commands = np.zeros(block.measurements.shape[1]), np.zeros(len(COMMANDS))
 
     def resume(self, block: Block) -> int:
         """Go on to the next pause or failure, and return it. After NOT_FINITE, it can go on with other commands."""
@@ -158,7 +156,7 @@ class Stepper(State):
             block.inputs[WIND, row] = block.inputs[WIND + 1, row] = plant.outputs[plant.wind_output]
         self.sensors.read(block, row)
         if self.flaws.function:
-            call(self.flaws.function, self.flaws.state, block, row)
+            call(self.flaws.function, self.flaws.state, self.sensors, block, row)
         self.sensors.hold(block, row)
         for i in range(self.detector_count):
             if self.detectors[i].step(block, row):
@@ -180,7 +178,7 @@ class Stepper(State):
             return 0
 
         for blade in range(len(ACTUATORS)):
-            inputs[blade] = self.sensors.pitch_drive(blade, u[blade], plant.outputs[blade])
+            inputs[blade] = self.sensors.servos[blade].drive(u[blade], plant.outputs[blade])
         inputs[TAU_G_REF] = u[TAU_G_REF]
         for i in range(WIND, plant.input_count):
             inputs[i] = block.inputs[i, row]

@@ -1,32 +1,38 @@
 """Everything that the scenario and the seed decide in advance: wind, fault inputs, noise and sensor faults."""
 
+import math
+from typing import Self
+
 import numpy as np
 
-from windfdi.scenario import Scenario
-from windfdi.scenario.data_sheet import data_sheet
-from windfdi.scenario.faults import distort, envelope, plant_input
+from windfdi.plants import Plant, Start
+from windfdi.scenario import Setup
+from windfdi.scenario.faults import distort, envelope
 from windfdi.scenario.noise import SensorNoise
-from windfdi.scenario.rotor import RangeWatch, rotor_data
+from windfdi.scenario.rotor import RangeWatch
 from windfdi.scenario.wind import WindSource
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.flaws import FlawedSensors
-from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, OUTPUTS, RATE, WIND_INPUTS
+from windfdi.simulation.sensors import sensor_names
+from windfdi.simulation.wiring import input_names
+from windfdi.turbine.signals import OUTPUTS, RATE
 
 _STRIDE = 10
 """Samples between looks at whether the run is inside the rotor table."""
 
 
-def input_names(scenario: Scenario) -> list[str]:
-    """The plant inputs that a scenario drives, in the order of a block's columns."""
-    return [*COMMANDS, *WIND_INPUTS, *dict.fromkeys(filter(None, map(plant_input, scenario.faults)))]
+def noise_levels(setup: Setup) -> dict[str, float]:
+    """The standard deviation of each sensor. One that the turbine lacks has NaN, and so reads that."""
+    std, turbine = setup.scenario.noise(), setup.turbine
+    return {name: math.nan if name in turbine.without else std[name] for name in sensor_names(turbine)}
 
 
 class Stimulus:
     """Fills one block after another. `radius` and `efficiency` are the plant's own."""
 
-    def __init__(self, scenario: Scenario, seed: int, radius: float, efficiency: float) -> None:
-        self._scenario = scenario
-        self._inputs = input_names(scenario)
+    def __init__(self, setup: Setup, seed: int, radius: float, efficiency: float) -> None:
+        scenario, self._turbine = setup.scenario, setup.turbine
+        self._inputs = input_names(setup)
         self._efficiency = efficiency
         self._wind = WindSource(scenario.wind, radius, scenario.duration)
         self.notes = list(self._wind.profile.notes)
@@ -36,17 +42,23 @@ class Stimulus:
         self.inputs = [choice] if (choice := self._wind.profile.choice) else []
         self._radius = radius
         self._range: RangeWatch | None = None
-        if rotor := rotor_data(scenario.rotor):
+        if rotor := setup.rotor:
             self.notes += rotor.notes
             self.data_hashes["rotor.file"] = rotor.sha256
             self.inputs.append(rotor.choice)
             self._range = RangeWatch(rotor)
         self._fixed_notes = len(self.notes)
-        self._noise = SensorNoise(seed, scenario.sensors.std)
+        self._noise = SensorNoise(seed, noise_levels(setup))
         tables = scenario.sensors.flaws
-        self.flaws = FlawedSensors(tables, data_sheet(scenario).noise, seed) if tables else None
+        self.flaws = FlawedSensors(tables, setup.turbine, seed) if tables else None
         self._faults = [(fault, fault.samples) for fault in scenario.faults]
         self._distorted = False
+
+    @classmethod
+    def on(cls, plant: Plant, setup: Setup, start: Start, seed: int) -> Self:
+        """For a run of this plant."""
+        radius = plant.value(start, "rotor.R", setup.turbine.R)
+        return cls(setup, seed, radius, plant.value(start, "drivetrain.eta_dt", setup.turbine.eta_dt))
 
     def fill(self, block: Block) -> None:
         """Write the next block's time, inputs, gains and offsets."""
@@ -64,15 +76,15 @@ class Stimulus:
         faults = [fault for fault, samples in self._faults if samples.start <= first + n and samples.stop > first]
         self._distorted = block.has_gains = bool(faults)
         for fault in faults:
-            port = plant_input(fault)
+            port = self._turbine.port(fault.target, fault.kind)
             if port is None:
-                channel = MEASUREMENTS.index(fault.target)
+                channel = self._turbine.measurements.index(fault.target)
                 distort(fault, first, block.gain[channel, :n], block.offset[channel, :n])
             else:
                 # What is set after a sample first shows in the next, so that is the sample whose fault it carries.
                 part, _, strength = envelope(fault, first + 1, n)
                 value = fault.value or 0.0
-                size = self._efficiency - value if fault.kind == "efficiency" else value
+                size = self._efficiency - value if fault.target == "drivetrain" else value
                 block.inputs[self._inputs.index(port), part] += strength * size
 
     def inspect(self, block: Block, rows: int) -> None:

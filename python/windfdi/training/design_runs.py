@@ -7,7 +7,7 @@ import numpy as np
 
 from windfdi.detectors import BlockDetector
 from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation import run
 from windfdi.turbine import TURBINES, Turbine
 from windfdi.turbine.signals import Bools, Floats

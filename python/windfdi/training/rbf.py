@@ -14,7 +14,7 @@ from windfdi.detectors.rbf.model import BLADE_FEATURES, FEATURES, SPEED_FEATURES
 from windfdi.detectors.rbf.radial import LAGS, Network
 from windfdi.errors import InputError
 from windfdi.scenario import Fault, Scenario
-from windfdi.scenario.data_sheet import data_sheet
+from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation import run
 from windfdi.training.design_runs import Recorder
 from windfdi.training.healthy_log import HealthyLog

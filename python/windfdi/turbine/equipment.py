@@ -1,9 +1,9 @@
 """What a turbine is fitted with: its sensors, the components that can fail, and its protection."""
 
 import collections
+import dataclasses
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from windfdi.turbine import signals
@@ -52,7 +52,7 @@ class Protection(NamedTuple):
 BENCHMARK_SENSORS = {name: Sensor(name, source, signals.unit(name)) for name, source in MEASURED.items()}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Equipment:
     """The fields say how a turbine differs from the benchmark's, and the properties what it then has.
 
@@ -122,6 +122,14 @@ class Equipment:
         for i in (1, 2, 3):
             found[f"blade{i}"] = (*self.twins.get(f"beta{i}", ()), f"pitch{i}")
         return found | {"any": self.components}
+
+    def fields(self) -> dict[str, Any]:
+        """Its own four, also of a Turbine."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(Equipment)}
+
+    def port(self, target: str, kind: str) -> str | None:
+        """The plant's input that carries a fault; None for a sensor's."""
+        return self.kinds[target][kind].port
 
     def unit(self, signal: str) -> str:
         """The unit of a measurement, a command or a port."""

@@ -67,7 +67,9 @@ MEASURED = {channel: channel.rpartition("_m")[0] for channel in MEASUREMENTS}
 """The true signal behind each measurement."""
 
 OUTPUTS = ("beta1", "beta2", "beta3", "omega_r", "omega_g", "tau_g", "P_g")
-OPTIONAL_OUTPUTS = ("twist", "tau_r", "beta_rate1", "beta_rate2", "beta_rate3")
+LOADS = ("M_flap1", "M_flap2", "M_flap3", "M_tower")
+STRUCTURAL_OUTPUTS = ("azimuth", *LOADS, "a_fore_aft", "a_side", "yaw_error")
+OPTIONAL_OUTPUTS = ("twist", "tau_r", "beta_rate1", "beta_rate2", "beta_rate3", *STRUCTURAL_OUTPUTS)
 WIND_INPUTS = ("wind", "wind_mean")
 PITCH_FAULTS = ("pressure_drop", "air_in_oil", "leak", "friction")
 BENCHMARK_FAULT_INPUTS = (
@@ -114,6 +116,11 @@ _UNITS = {
     "misaligned": "deg",
     "imbalance": "kg.m",
     "yaw_": "deg",
+    "azimuth": "rad",
+    "M_flap": "N.m",
+    "M_tower": "N.m",
+    "a_fore_aft": "m/s2",
+    "a_side": "m/s2",
 }
 
 

@@ -107,18 +107,20 @@ class PortMap:
     """A checked map. Without a file it is the empty one, under which every port keeps its name.
 
     Its role is the one that it names an FMU for; or else the given one, or the plant's.
+    With `any_port`, it is read without the turbine that may declare further ports.
     """
 
-    def __init__(self, path: str | Path | None = None, role: Role | None = None) -> None:
+    def __init__(self, path: str | Path | None = None, role: Role | None = None, *, any_port: bool = False) -> None:
         self.path = None if path is None else _find(Path(path))
         self._folder = Path() if self.path is None else self.path.parent
         data, self.source = ({}, Source("")) if self.path is None else read_toml(self.path, FORMAT)
         self.settings = self.source.validate(Settings, data)
-        self.role = next((ROLES[key] for key in ROLES if key in data), role or PLANT)
-        if role not in (None, self.role):
-            raise self.source.error((self.role.name,), f"this is a {self.role.name}'s map, not a {role.name}'s.")
+        named = next((ROLES[key] for key in ROLES if key in data), role or PLANT)
+        if role and role.name != named.name:
+            raise self.source.error((named.name,), f"this is a {named.name}'s map, not a {role.name}'s.")
+        self.role, self._any_port = role or named, any_port
         for key, roles in _OWN_KEYS.items():
-            if key in data and self.role not in roles:
+            if key in data and ROLES[self.role.name] not in roles:
                 raise self.source.error((key,), f"has no meaning for a {self.role.name}.")
         self.ports = {port: self._port(port, entry) for port, entry in self._table("ports").items()}
         self.thresholds = {name: self._threshold(name, value) for name, value in self._table("thresholds").items()}
@@ -145,12 +147,17 @@ class PortMap:
 
     def _port(self, port: str, entry: Any) -> tuple[Link, ...]:
         key, role = ("ports", port), self.role
-        if port not in role.inputs and not role.is_output(port):
-            more = " Its outputs are flag.NAME and residual.NAME." * (role is DETECTOR)
+        if port not in role.inputs and not role.is_output(port) and not self._any_port:
+            more = " Its outputs are flag.NAME and residual.NAME." * (role.name == DETECTOR.name)
             raise self.source.error(key, f"unknown port. {suggest(port, role.inputs + role.outputs)}{more}")
         links = self._links(key, entry)
-        if not links and port not in role.dispensable and role is not DETECTOR:
-            waived = ", ".join(role.dispensable) if role is PLANT else "an input"
+        if (
+            not links
+            and port in role.inputs + role.outputs
+            and port not in role.dispensable
+            and role.name != DETECTOR.name
+        ):
+            waived = ", ".join(role.dispensable) if role.name == PLANT.name else "an input"
             raise self.source.error(key, f"must name a variable. Only {waived} can be false.")
         if len(links) > 1 and role.is_output(port):
             raise self.source.error(key, "is an output, so it must name one variable.")
@@ -216,7 +223,7 @@ def _find(path: Path) -> Path:
 
 def port_map_files(path: str | Path) -> list[Path]:
     """The map, then every file that it names: FMUs, the user's own Modelica sources, and parameters' files."""
-    port_map = PortMap(path)
+    port_map = PortMap(path, any_port=True)
     files = [_find(Path(path)), *port_map.files]
     for key, model in port_map.models().items():
         if model.endswith(".fmu"):

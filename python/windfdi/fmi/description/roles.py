@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import COMMANDS, FAULT_INPUTS, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS, unit
 
 FLAG, RESIDUAL = "flag.", "residual."
@@ -16,10 +17,31 @@ class Role(NamedTuple):
     outputs: tuple[str, ...]
     required: tuple[str, ...]
     dispensable: tuple[str, ...]
+    units: tuple[tuple[str, str], ...] = ()
+    """The ports that a turbine's sensors add, each with its unit, or '' for any."""
+
+    def on(self, equipment: Equipment) -> "Role":
+        """With the ports that a turbine declares: a plant's sources and fault inputs, or the others' measurements."""
+        if self.name == PLANT.name:
+            units = {x.source: x.unit for x in equipment.sensors.values() if x.source not in self.outputs + self.inputs}
+            faults = [port for component in equipment.declared_components for _, port in component.faults]
+            inputs = tuple(dict.fromkeys([*self.inputs, *faults]))
+            units |= dict.fromkeys(inputs[len(self.inputs) :], "")
+            outputs = (*self.outputs, *(name for name in units if name not in inputs))
+            return self._replace(inputs=inputs, outputs=outputs, units=tuple(units.items()))
+        units = {name: equipment.unit(name) for name in equipment.measurements if name not in self.inputs}
+        inputs = (*equipment.measurements, *(name for name in self.inputs if name in COMMANDS))
+        return self._replace(inputs=inputs, dispensable=inputs, units=(*self.units, *units.items()))
+
+    def unit(self, port: str) -> str:
+        """The unit that windfdi takes a port to be in."""
+        return dict(self.units).get(port, port_unit(port))
 
     def is_output(self, port: str) -> bool:
         """Whether that is the name of an output port."""
-        return port in self.outputs or (self is DETECTOR and port.startswith((FLAG, RESIDUAL)) and port[-1] != ".")
+        return port in self.outputs or (
+            self.name == DETECTOR.name and port.startswith((FLAG, RESIDUAL)) and port[-1] != "."
+        )
 
 
 PLANT = Role(

@@ -13,7 +13,7 @@ from windfdi.errors import InputError, suggest
 from windfdi.fmi.description.archive import Archive, Variable, open_archive
 from windfdi.fmi.description.parts import Part, Setting, Tap, Wire, unfit, unsettable
 from windfdi.fmi.description.port_map import Link, PortMap, Value
-from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, Role, port_unit
+from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, Role
 from windfdi.fmi.description.wiring import schedule
 from windfdi.io.toml import Key
 from windfdi.io.units import declared_factor
@@ -56,7 +56,7 @@ class Fmu:
         for port in (*role.inputs, *role.outputs):
             if port not in self.ports and (taps := self._by_name(port)):
                 self.ports[port] = taps
-        if role is DETECTOR:
+        if role.name == DETECTOR.name:
             self._add_verdicts()
         self.aliases = {name: self._alias(name, links) for name, links in self.map.aliases.items()}
 
@@ -86,6 +86,15 @@ class Fmu:
             if name in self.ports
             else self.aliases.get(name, (self._own[name],) if name in self._own else ())
         )
+
+    def output_units(self) -> dict[str, str]:
+        """Each output once, as a port or under its own name, with its unit or ''."""
+        ported = {tap.place for taps in self.ports.values() for tap in taps}
+        return {
+            name: (name in self.ports and self.role.unit(name)) or self.variables[name].unit or ""
+            for name in self.outputs
+            if name in self.ports or self._own[name].place not in ported
+        }
 
     def name(self, tap: Tap) -> str:
         """A variable's own name in the plant."""
@@ -123,7 +132,7 @@ class Fmu:
         role, lacks = self.role, []
         if not any(self.ports.get(port) for port in role.inputs):
             lacks.append("it has no input with the name of a measurement, such as omega_g_m1.")
-        if role is DETECTOR and not any(port.startswith(FLAG) for port in self.ports):
+        if role.name == DETECTOR.name and not any(port.startswith(FLAG) for port in self.ports):
             lacks.append("it has no output with the name of a flag, such as flag.omega_g.")
         if missing := [port for port in role.required if port not in self.ports]:
             lacks.append(f"it lacks the output{'s' * (len(missing) > 1)} {', '.join(missing)}.")
@@ -152,7 +161,7 @@ class Fmu:
                 raise self._error(("part",), f"the map wires its own FMUs, so it cannot go with the plant {path}.")
             return [self._part("", open_archive(path), settings.solver, ("solver",))]
         if not models:
-            option = " with --fmu, or" * (self.role is PLANT)
+            option = " with --fmu, or" * (self.role.name == PLANT.name)
             raise self._error((), f'names no FMU. Give one{option} in the map as {self.role.name} = "file.fmu".')
         opened: dict[str, Archive] = {}
         for key, model in models.items():
@@ -231,7 +240,7 @@ class Fmu:
         for link in links:
             name = link.name or port
             found = self._drive(key, name) if port in self.role.inputs else self._find(key, name, "output")
-            tap, mismatch = self._converted(key, found, link, port_unit(port))
+            tap, mismatch = self._converted(key, found, link, self.role.unit(port))
             if mismatch:
                 self.mismatches[port] = mismatch
             taps.append(tap)
@@ -245,6 +254,8 @@ class Fmu:
             for name in (part.qualified(port) for part in self.parts)
             if (tap := self._own.get(name)) and tap.variable.causality == causality and tap.place not in self._driven
         ]
+        if not names and port in dict(self.role.units) and port in self._own:  # a turbine may name any variable
+            names = [port]
         if causality == "output" and len(names) > 1:
             raise self._error(("ports",), f"{port} could be {' or '.join(names)}. Say which, under [ports].")
         return self._port(port, [Link(name=name) for name in names])
@@ -290,7 +301,7 @@ class Fmu:
     def _note_surprises(self) -> None:
         if loose := [name for name in self._unmapped("input") if name.rpartition(".")[2] not in FAULT_INPUTS]:
             listed = ", ".join(loose[:8]) + f" and {len(loose) - 8} more" * (len(loose) > 8)
-            whose = "" if self.role is PLANT else f" of {self.path.name}"
+            whose = "" if self.role.name == PLANT.name else f" of {self.path.name}"
             self._note(f"Nothing drives these inputs{whose}, so they keep their start values: {listed}.")
         step = DT / self.map.settings.substeps
         for part in self.parts:

@@ -14,25 +14,28 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from windfdi import fmi
 from windfdi.compiled import State, Status, address, call, floats_at, routine
 from windfdi.compilers import build_cached
+from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
-from windfdi.fmi import Plant, open_fmu
 from windfdi.hosts import records
 from windfdi.hosts.link import Link, Swap
 from windfdi.hosts.staging import stage
 from windfdi.io.digest import sha256
 from windfdi.io.inputs.case_files import is_case, named_files
-from windfdi.scenario import Scenario
-from windfdi.scenario.case import RPM, Case
-from windfdi.scenario.data_sheet import data_sheet, plant_parameters
+from windfdi.plants.base import Plant, RunningPlant, Start
+from windfdi.plants.parameters import plant_parameters
+from windfdi.scenario import Scenario, Setup
+from windfdi.scenario.case import RPM, SPEED_FILTER
+from windfdi.scenario.wind import wind_profile
 from windfdi.turbine.signals import ACTUATORS, COMMANDS, FAULT_INPUTS, WIND_INPUTS, Floats, Ints
 
 _MODEL = "WindFDI.Plants.Actuators"
@@ -45,7 +48,7 @@ _THEIRS = {
 } | records.STRUCTURAL
 _SPEED = len(COMMANDS)  # the actuators' inputs are the loop's, with the generator's speed in place of the two winds
 _MAX_INPUTS = _SPEED + 1 + len(FAULT_INPUTS)
-_MAX_OUTPUTS = len(_OURS) + len(_THEIRS) + 1
+_MAX_OUTPUTS = len(_OURS) + 2 * len(_THEIRS)
 _FMI_WARNING = 1
 
 
@@ -98,30 +101,50 @@ class _Coupling(State):
         return self.link_status
 
 
-class OpenFast:
-    """A scenario's case, checked and described as an `Fmu` is. Making one starts no simulation."""
+class OpenFast(Plant):
+    """An OpenFAST case."""
 
-    block_size = 500
-    """Samples between reports of progress, and between chances for Ctrl-C: about a second's work."""
+    block_size = 500  # about a second's work
+    speed_filter = SPEED_FILTER
 
-    def __init__(self, scenario: Scenario, compiler: str) -> None:
-        self.scenario, self.turbine, self.path = scenario, data_sheet(scenario), Path(scenario.plant or "")
-        self.case, self.own_wind = Case(scenario), is_case(scenario.wind.file)
-        self._refuse_what_it_lacks()
+    def __init__(self, setup: Setup, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> None:
+        assert setup.case
+        self.case, self.path = setup.case, Path(setup.scenario.plant or "")
+        self.own_wind = is_case(setup.scenario.wind.file)
+        if ports or setup.scenario.ports:
+            raise InputError(f"{self.path}: a port map is for FMUs, not for an OpenFAST case.")
+        self._refuse_what_it_lacks(setup.scenario)
         self.program = find_program()
-        self.actuators = open_fmu(build_cached(_MODEL, compiler=compiler))
+        self.actuators = fmi.open_fmu(build_cached(_MODEL, compiler=compiler))
         self.model, self.tool = self.path.name, _version(self.program)
         self.sha256 = hashlib.sha256("".join(map(sha256, named_files(self.path))).encode()).hexdigest()
-        self.variables, self.parameters = self.actuators.variables, self.actuators.parameters
-        self.outputs = [*_OURS, *_THEIRS]
+        self.inputs, self.parameters = self.actuators.inputs, self.actuators.parameters
+        self.outputs = {name: setup.turbine.unit(name) for name in (*_OURS, *_THEIRS) if name != "wind"}
 
-    def own_start(self) -> tuple[float, float]:
-        """The generator's speed (rad/s) and the pitch (deg) that the case starts from."""
-        structure = self.case.structure
-        return structure.number("RotSpeed") * RPM * self.turbine.N_g, structure.number("BlPitch(1)")
+    @classmethod
+    def fits(cls, setup: Setup) -> bool:
+        return setup.case is not None
 
-    def _refuse_what_it_lacks(self) -> None:
-        s = self.scenario
+    def prepare(self, setup: Setup) -> Start:
+        """At trim; or from the case's own speed and pitch, with the benchmark controller's torque for that speed."""
+        scenario, t, structure = setup.scenario, setup.turbine, self.case.structure
+        self._refuse_what_it_lacks(scenario)
+        if scenario.initial == "trim":
+            point = trim(t, wind_profile(scenario.wind, scenario.duration).first_mean)
+        else:
+            speed = structure.number("RotSpeed") * RPM * t.N_g
+            point = Trim(speed, t.K_opt * min(speed, t.rated_speed) ** 2, structure.number("BlPitch(1)"))
+        sheet = plant_parameters({key: getattr(t, key) for key in ("omega_n", "zeta", "alpha_gc", "eta_g")})
+        own = {name: x for name, x in (sheet | start_parameters(t, point)).items() if name in self.parameters}
+        return Start(point, own | scenario.parameters)
+
+    def value(self, start: Start, name: str, nominal: float) -> float:
+        return start.parameters.get(name, nominal)
+
+    def run(self, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]) -> RunningPlant:
+        return OpenFastPlant(self, setup, start, inputs, outputs)
+
+    def _refuse_what_it_lacks(self, s: Scenario) -> None:
         for fault in s.faults:
             if fault.target == "drivetrain":
                 raise self._refusal(f"fault '{fault.id}' ({fault.kind} of the drivetrain) cannot be injected")
@@ -130,8 +153,6 @@ class OpenFast:
                 raise self._refusal(f"the parameter {name} cannot be set")
         if s.rotor and s.rotor.scale != 1:
             raise self._refusal("rotor.scale cannot be applied")
-        if s.ports:
-            raise InputError(f"{self.path}: a port map is for FMUs, not for an OpenFAST case.")
         if self.own_wind and (s.initial == "trim" or s.wind.turbulence):
             asked = 'initial = "trim"' if s.initial == "trim" else "wind.turbulence"
             raise InputError(f"{self.path}: {asked} needs a [wind] in the scenario, but this run has the case's own.")
@@ -144,20 +165,16 @@ class OpenFast:
 
 
 class OpenFastPlant:
-    """One run of a case. It has the methods of `fmi.Plant` that the loop uses.
-
-    `parameters` are the actuators', and `drivetrain.omega_g_start`.
-    """
+    """One run of a case."""
 
     def __init__(
-        self, case: OpenFast, inputs: Sequence[str], outputs: Sequence[str], parameters: Mapping[str, float]
+        self, case: OpenFast, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]
     ) -> None:
-        sheet = {key: getattr(case.turbine, key) for key in ("omega_n", "zeta", "alpha_gc", "eta_g")}
-        self._case, self._parameters = case, plant_parameters(case.scenario.replace(data_sheet=sheet))
-        self._parameters = {name: x for name, x in self._parameters.items() if name in case.parameters} | {**parameters}
-        self._speed = self._parameters.pop("drivetrain.omega_g_start")
+        self._case, self._setup, self._parameters, self._speed = case, setup, start.parameters, start.point.speed
         self._inputs = [*inputs[:_SPEED], "generator_speed", *inputs[_SPEED + len(WIND_INPUTS) :]]
-        self._actuators = Plant(case.actuators, self._inputs, _OURS, self._parameters, duration=case.scenario.duration)
+        self._actuators = fmi.Plant(
+            case.actuators, self._inputs, _OURS, self._parameters, duration=setup.scenario.duration
+        )
         known = {name: -1 - i for i, name in enumerate(_OURS)} | _THEIRS
         self._sources = [known[name] for name in outputs]
         self._stack = contextlib.ExitStack()
@@ -185,7 +202,7 @@ class OpenFastPlant:
         link = self._link = Link("OpenFAST")
         self._stack.callback(link.close)
         pitch = [self._parameters[f"{name}.beta_start"] for name in ACTUATORS]
-        main, self._notes = stage(case.scenario, link, self._speed / case.turbine.N_g, pitch)
+        main, self._notes = stage(self._setup.scenario, link, self._speed / self._setup.turbine.N_g, pitch)
         if status := link.start([case.program, main.name], c.swap, spins=False):
             raise InputError(f"{case.path}: did not start: {link.failure(status)}")
         if link.kept:

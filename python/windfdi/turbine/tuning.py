@@ -1,0 +1,72 @@
+"""The benchmark controller's gains for any data sheet."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from windfdi.turbine.data_sheet import Turbine
+from windfdi.turbine.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS
+from windfdi.turbine.signals import Floats
+
+GAINS = ("K_opt", "kp", "ki", "hysteresis")
+"""The data sheet's numbers that belong to the controller."""
+
+SPEED_LOOP = 0.6
+"""The natural frequency of the speed under pitch control, rad/s, as recommended for the NREL 5 MW turbine."""
+_DAMPING = 0.7
+"""Its damping ratio, from the same source."""
+_SERVO_MARGIN = 3
+"""The speed loop stays this many times slower than the pitch servo."""
+_DESIGN_WIND = 1.5
+"""Times the rated wind. The gains are not scheduled, so they are for the middle of full load."""
+_SUITS = 1.15
+"""The factor by which a designed gain may change before the old one no longer suits."""
+
+
+def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP) -> Turbine:
+    """The data sheet with gains that are designed for it.
+
+    The torque law meets rated power at rated speed, and the PI gains place the poles of the rigid rotor's speed at the
+    natural frequency ω = `speed_loop`, unless the servo is too slow for that:
+
+        K_opt = P_rated / (η_g·ω_rated³)      kp = 2·ζ·ω / b      ki = ω² / b
+
+    b is the generator's deceleration for each degree of pitch. The hysteresis keeps its share of the rated speed.
+
+    >>> round(with_controller(Turbine(rated_power=3.4e6)).K_opt, 3)
+    0.816
+    """
+    t, benchmark = turbine, Turbine()
+    t = replace(
+        t,
+        K_opt=t.rated_power / (t.eta_g * t.rated_speed**3),
+        hysteresis=benchmark.hysteresis * t.rated_speed / benchmark.rated_speed,
+    )
+    slowing = _slowing(t)
+    if slowing <= 0:  # a table that never reaches rated torque
+        return t
+    omega = min(speed_loop, t.omega_n / _SERVO_MARGIN)
+    return replace(t, kp=2 * _DAMPING * omega / slowing, ki=omega**2 / slowing)
+
+
+def outgrown(before: Turbine, after: Turbine) -> dict[str, float]:
+    """The gains that a change of the data sheet left behind, each with the value that it would be designed to."""
+    old, new = with_controller(before).numbers(), with_controller(after).numbers()
+    kept = [key for key in ("K_opt", "kp", "ki") if getattr(before, key) == getattr(after, key)]
+    return {key: new[key] for key in kept if not new[key] / _SUITS <= old[key] <= new[key] * _SUITS}
+
+
+def _slowing(t: Turbine) -> float:
+    """b, in rad/s² for each degree, at the design wind."""
+    tip_speed = t.rated_speed / t.N_g * t.R
+    winds = tip_speed / TIP_SPEED_RATIOS[1:]
+    rated_torque = float(t.shaft_torque(t.rated_speed, t.rated_power / (t.eta_g * t.rated_speed)))
+
+    def torque(wind: Floats, pitch: Floats) -> Floats:
+        return np.asarray(t.rho * math.pi * t.R**3 / 2 * wind**2 * t.cq(tip_speed / wind, pitch))
+
+    wind = _DESIGN_WIND * winds[torque(winds, np.zeros(1)) >= rated_torque].min(initial=winds[0])
+    pitch = PITCH_ANGLES[torque(wind, PITCH_ANGLES) >= rated_torque].max(initial=0)
+    loss = -np.diff(torque(wind, pitch + np.array([0.0, 1.0]))).item()
+    return float(t.N_g * loss / (t.J_r + t.N_g**2 * t.J_g))

@@ -22,6 +22,10 @@ class InputError(WindFDIError, ValueError):
     exit_status = 2
 
 
+class UnsuitedError(InputError):
+    """A detector cannot work on this turbine: a sensor is missing, or it was trained for another."""
+
+
 class BuildError(WindFDIError):
     """A compiler is missing or failed."""
 

@@ -11,15 +11,15 @@ import math
 import numpy as np
 
 from windfdi.compiled import State, inlined
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.parts.decisions import exceeds, least, or_zero
 from windfdi.detectors.parts.filters import MovingAverage, kalman_gain
 from windfdi.detectors.parts.option_checks import check_range
+from windfdi.detectors.parts.scheme import NEITHER, PAIRS, Scheme, fitted_with
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
-from windfdi.turbine.signals import ACTUATORS, MEASURED, RATE, SENSORS, Commands, Floats, Measurements
+from windfdi.turbine.signals import ACTUATORS, GROUPS, RATE, SENSORS, Commands, Floats, Measurements
 
-PAIRS = tuple(MEASURED[sensor] for sensor in SENSORS[::2])
 FLAGS = (*SENSORS, *PAIRS, *ACTUATORS, "converter")
 TESTS = (*FLAGS, *(f"{name}_variance" for name in SENSORS if name.startswith("beta")))
 
@@ -44,8 +44,6 @@ LARGEST_POWER = 16.0
 """Where a squared step saturates, so that one jump is not taken for noise."""
 SILENT, ALIVE = 0.1, 0.5
 """A sensor is stuck if its index is under the first while its twin's is over the second. Rounding lowers both."""
-NEITHER = -1
-"""In place of a pair's sensor 0 or 1."""
 
 
 class KalmanFilter(State):
@@ -160,6 +158,8 @@ class Pair(State):
     """Two sensors of one signal, and the part of the decision table that all pairs share."""
 
     threshold: float
+    """Of each sensor's mean."""
+    gap_threshold: float
     column: int
     """Among the flags and the tests."""
     sensor: int
@@ -174,7 +174,8 @@ class Pair(State):
     blamed: int = NEITHER
 
     def __init__(self, turbine: Turbine, name: str, threshold: float) -> None:
-        self.threshold, self.column, self.sensor = threshold, FLAGS.index(name), FLAGS.index(f"{name}_m1")
+        self.threshold = self.gap_threshold = threshold
+        self.column, self.sensor = FLAGS.index(name), FLAGS.index(f"{name}_m1")
         self.gap_std = math.hypot(turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"])
 
     @inlined
@@ -188,7 +189,7 @@ class Pair(State):
         )
         self.first_shifted = exceeds(self.first_shifted, first, self.threshold)
         self.second_shifted = exceeds(self.second_shifted, second, self.threshold)
-        self.disagree = exceeds(self.disagree, gap, self.threshold)
+        self.disagree = exceeds(self.disagree, gap, self.gap_threshold)
 
     @inlined
     def decide(self, y: Measurements, first: bool, second: bool, flags: Flags) -> None:
@@ -216,6 +217,7 @@ class Blade(State):
     filters: list[KalmanFilter]
     means: list[MeanTest]
     variances: list[VarianceIndex]
+    variance_threshold: float
     feedback: float = math.nan
     """The last sample's mean reading, deg."""
 
@@ -224,6 +226,7 @@ class Blade(State):
         self.filters = [KalmanFilter(a + b @ [[1, 0]], b, turbine.noise[f"beta{number}_m{j}"]) for j in (1, 2)]
         self.column, self.pair = FLAGS.index(f"pitch{number}"), Pair(turbine, f"beta{number}", threshold)
         self.means, self.variances = [MeanTest()] * 2, [VarianceIndex()] * 2
+        self.variance_threshold = threshold
 
     def update(self, y: Measurements, command: float, flags: Flags, ratios: Residuals) -> None:
         """One sample. A sensor is judged by its variance; the actuator by both residuals, while the sensors agree."""
@@ -232,8 +235,8 @@ class Blade(State):
         first, second = self.filters[0].residual(one, error), self.filters[1].residual(other, error)
         self.feedback = (one + other) / 2
         pair.test(y, self.means[0].ratio(first), self.means[1].ratio(second), ratios)
-        a.add(first, pair.threshold)
-        b.add(second, pair.threshold)
+        a.add(first, self.variance_threshold)
+        b.add(second, self.variance_threshold)
         ratios[len(FLAGS) + pair.sensor], ratios[len(FLAGS) + pair.sensor + 1] = a.ratio, b.ratio
         ratios[self.column] = min(ratios[pair.sensor], ratios[pair.sensor + 1])
         pair.decide(y, a.stands_out(b), b.stands_out(a), flags)
@@ -273,18 +276,24 @@ class DiagnosticObserver(State):
         return self.mean.ratio(self.residual(rotor, generator, torque))
 
 
-class ObserverKalman(CompiledDetector):
+class ObserverKalman(Scheme):
     """The `cok` scheme.
 
     Args:
         turbine: the data sheet.
         threshold: of every test, as a log-likelihood ratio.
+        sensitivity: divides every threshold.
     """
 
     name = "cok"
     flags = FLAGS
+    adjustable = {  # noqa: RUF012
+        **{flag: (flag,) for flag in (*PAIRS, *ACTUATORS, "converter")},
+        **{f"{pair}_sensors": GROUPS[pair] for pair in PAIRS},
+    }
 
     threshold: float
+    converter_threshold: float
     blades: list[Blade]
     first_rotor: list[DiagnosticObserver]
     """With each generator speed sensor."""
@@ -297,9 +306,9 @@ class ObserverKalman(CompiledDetector):
     converter_mean: MeanTest
     converter_shifted: bool
 
-    def __init__(self, turbine: Turbine | None = None, *, threshold: float = 14.5) -> None:
-        turbine = turbine or Turbine()
-        self.threshold = check_range("cok", "threshold", threshold, 2, 25)
+    def __init__(self, turbine: Turbine | None = None, *, threshold: float = 14.5, sensitivity: float = 1.0) -> None:
+        turbine = fitted_with(self.name, turbine)
+        self.threshold = self.converter_threshold = check_range("cok", "threshold", threshold, 2, 25)
         self.thresholds = dict.fromkeys(TESTS, self.threshold)
         self.blades = [Blade(turbine, number, self.threshold) for number in (1, 2, 3)]
         self.first_rotor, self.second_rotor = (
@@ -308,13 +317,35 @@ class ObserverKalman(CompiledDetector):
         self.rotor, self.generator = (Pair(turbine, name, self.threshold) for name in ("omega_r", "omega_g"))
         lag = np.diag([-turbine.alpha_gc, -turbine.alpha_gc]), np.array([[turbine.alpha_gc], [0]])  # one state idles
         self.converter = KalmanFilter(*discretise(*lag), turbine.noise["tau_g_m"])
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        """A pitch sensor is judged by its variance, its actuator by both means, and a speed sensor by its mean."""
+        pairs = [*(blade.pair for blade in self.blades), self.rotor, self.generator]
+        signal, shown = name.removesuffix("_sensors"), [name]
+        if name == "converter":
+            self.converter_threshold *= factor
+        elif name in PAIRS:
+            pairs[PAIRS.index(name)].gap_threshold *= factor
+        elif name in ACTUATORS:
+            pairs[ACTUATORS.index(name)].threshold *= factor
+            shown += GROUPS[PAIRS[ACTUATORS.index(name)]]
+        elif signal.startswith("beta"):
+            self.blades[PAIRS.index(signal)].variance_threshold *= factor
+            shown += [f"{sensor}_variance" for sensor in GROUPS[signal]]
+        else:
+            pairs[PAIRS.index(signal)].threshold *= factor
+            shown += GROUPS[signal]
+        self._show_scaled(factor, *shown)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, ratios: Residuals) -> None:
         for i in range(len(self.blades)):
             self.blades[i].update(y, u[i], flags, ratios)
         self.judge_speeds(y, y.tau_g_m if math.isfinite(y.tau_g_m) else u.tau_g_ref, flags, ratios)
         ratios.converter = or_zero(self.converter_mean.ratio(self.converter.residual(y.tau_g_m, u.tau_g_ref)))
-        flags.converter = self.converter_shifted = exceeds(self.converter_shifted, ratios.converter, self.threshold)
+        flags.converter = self.converter_shifted = exceeds(
+            self.converter_shifted, ratios.converter, self.converter_threshold
+        )
 
     def judge_speeds(self, y: Measurements, torque: float, flags: Flags, ratios: Residuals) -> None:
         """A speed sensor's mean is off if it disagrees with both sensors of the other pair."""

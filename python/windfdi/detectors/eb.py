@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfdi.compiled import State, inlined
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.parts.decisions import exceeds, least, or_zero
 from windfdi.detectors.parts.lag import Lag
 from windfdi.detectors.parts.option_checks import check_range
+from windfdi.detectors.parts.scheme import Scheme, fitted_with
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
-from windfdi.turbine.signals import ACTUATORS, DT, RATE, SENSORS, Commands, Floats, Measurements
+from windfdi.turbine.signals import ACTUATORS, DT, GROUPS, RATE, SENSORS, Commands, Floats, Measurements
 
 PARTS = ("blade1", "blade2", "blade3", "omega_r", "omega_g")
 FLAGS = (*SENSORS, *PARTS, *ACTUATORS, "converter")
@@ -219,32 +220,45 @@ def _hypotheses(part: str, sensor: str, threshold: float) -> Hypotheses:
     return Hypotheses(column=FLAGS.index(part), sensor=FLAGS.index(sensor), threshold=threshold)
 
 
-class EstimatorBank(CompiledDetector):
+class EstimatorBank(Scheme):
     """The `eb` scheme.
 
     Args:
         turbine: the data sheet.
         threshold: of every residual, in standard deviations.
+        sensitivity: divides every threshold.
     """
 
     name = "eb"
     flags = FLAGS
+    adjustable = {part: (part,) for part in (*PARTS, "converter")}  # noqa: RUF012
 
     threshold: float
+    converter_threshold: float
     blades: list[Blade]
     drivetrain: Drivetrain
     converter: Lag
     torque_std: float
     converter_alarm: bool
 
-    def __init__(self, turbine: Turbine | None = None, *, threshold: float = 5.4) -> None:
-        turbine = turbine or Turbine()
-        self.threshold = check_range("eb", "threshold", threshold, 2, 7)
+    def __init__(self, turbine: Turbine | None = None, *, threshold: float = 5.4, sensitivity: float = 1.0) -> None:
+        turbine = fitted_with(self.name, turbine)
+        self.threshold = self.converter_threshold = check_range("eb", "threshold", threshold, 2, 7)
         names = [name if name in (*PARTS, "converter") else f"if_{name}" for name in FLAGS]
         self.thresholds = dict.fromkeys(names, self.threshold)
         self.blades = [Blade(turbine, number, self.threshold) for number in (1, 2, 3)]
         self.drivetrain = Drivetrain(turbine, self.threshold)
         self.converter, self.torque_std = Lag(1 / turbine.alpha_gc), turbine.noise["tau_g_m"]
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        """A part's detection and isolation estimators share one threshold."""
+        if name == "converter":
+            self.converter_threshold *= factor
+        else:
+            parts = [*(blade.hypotheses for blade in self.blades), self.drivetrain.rotor, self.drivetrain.generator]
+            parts[PARTS.index(name)].threshold *= factor
+        self._show_scaled(factor, name, *(f"if_{component}" for component in GROUPS.get(name, ())))
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         for i in range(len(self.blades)):
@@ -253,4 +267,6 @@ class EstimatorBank(CompiledDetector):
         self.drivetrain.update(y, y.tau_g_m if math.isfinite(y.tau_g_m) else torque, flags, residuals)
         if self.converter.settled:
             residuals.converter = or_zero(abs(y.tau_g_m - torque)) / self.torque_std
-        flags.converter = self.converter_alarm = exceeds(self.converter_alarm, residuals.converter, self.threshold)
+        flags.converter = self.converter_alarm = exceeds(
+            self.converter_alarm, residuals.converter, self.converter_threshold
+        )

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from windfdi.compiled import State, inlined
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.parts.counters import Counter, UpDown
 from windfdi.detectors.parts.filters import MovingAverage, Sections, elliptic_lowpass, kalman_gain
+from windfdi.detectors.parts.scheme import NEITHER, PAIRS, Scheme, fitted_with
 from windfdi.errors import InputError, suggest
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import Servo, discretise
-from windfdi.turbine.signals import ACTUATORS, DT, MEASURED, RATE, SENSORS, Commands, Floats, Measurements
+from windfdi.turbine.signals import ACTUATORS, DT, RATE, SENSORS, Commands, Floats, Measurements
 
-PAIRS = tuple(MEASURED[sensor] for sensor in SENSORS[::2])
 FLAGS = (*SENSORS, *PAIRS, *ACTUATORS, "converter")
 """Each has a counter and a residual of the same name."""
 
@@ -36,8 +36,6 @@ GUST = 0.02
 """How far the rotor torque's random walk goes in a sample, as a share of rated."""
 MEGA = 1e6
 """The rotor torque is kept in MN·m, for the Riccati equation's sake."""
-NEITHER = -1
-"""In place of a pair's sensor 0 or 1."""
 
 
 class Design(NamedTuple):
@@ -251,17 +249,20 @@ class DrivetrainFilter(State):
             self.x[i] += self.gains[rotors, generators, i, 0] * slow + self.gains[rotors, generators, i, 1] * fast
 
 
-class UpDownCounters(CompiledDetector):
+class UpDownCounters(Scheme):
     """The `udc` scheme.
 
     Args:
         turbine: the data sheet.
         cutoff: the edge of the elliptic filter on the actuator residuals, rad/s.
         counters: counters by flag name, to replace the designed ones.
+        sensitivity: divides every counter's tolerance.
     """
 
     name = "udc"
     flags = FLAGS
+    # Only the rotor's sensors are blamed without their pair's alarm.
+    adjustable = {flag: () if flag in SENSORS and "omega_r" not in flag else (flag,) for flag in FLAGS}  # noqa: RUF012
 
     blades: list[Blade]
     rotor: Pair
@@ -277,11 +278,16 @@ class UpDownCounters(CompiledDetector):
     samples: int
 
     def __init__(
-        self, turbine: Turbine | None = None, *, cutoff: float = 6.0, counters: Mapping[str, Counter] | None = None
+        self,
+        turbine: Turbine | None = None,
+        *,
+        cutoff: float = 6.0,
+        counters: Mapping[str, Counter] | None = None,
+        sensitivity: float = 1.0,
     ) -> None:
         if not 0.5 <= cutoff <= 100:
             raise InputError(f"udc: the cutoff must be from 0.5 to 100 rad/s, not {cutoff}.")
-        designed = design(turbine or Turbine(), cutoff)
+        designed = design(fitted_with(self.name, turbine), cutoff)
         for flag in counters or {}:
             if flag not in FLAGS:
                 raise InputError(f"udc has no counter '{flag}'. {suggest(flag, FLAGS)}")
@@ -301,6 +307,14 @@ class UpDownCounters(CompiledDetector):
         self.rotor_errors = [MovingAverage(AVERAGE)] * 2
         self.drivetrain = DrivetrainFilter(model=d.drivetrain, gains=d.gains, steady=d.steady, x=np.zeros(4))
         self.converter, self.converter_pole = UpDown(d.counters["converter"]), d.converter
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        pairs = [*(blade.pair for blade in self.blades), self.rotor, self.generator]
+        counters = [sensor.counter for pair in pairs for sensor in pair.sensors] + [pair.gap for pair in pairs]
+        counters += [*(blade.counter for blade in self.blades), self.converter]
+        counters[FLAGS.index(name)].tolerance *= factor
+        self._show_scaled(factor, name)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         starting = not self.samples

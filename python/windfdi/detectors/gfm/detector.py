@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfdi.compiled import State, entry, inlined, seldom
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.gfm import structure
 from windfdi.detectors.gfm.residuals import Program, selected
 from windfdi.detectors.parts.decisions import exceeds
+from windfdi.detectors.parts.scheme import TWINS_AND_TORQUE, Scheme, fitted_with
 from windfdi.detectors.parts.trained import load_model, model_format, shipped_model
 from windfdi.errors import InputError
 from windfdi.turbine import Turbine
@@ -98,6 +99,8 @@ class DistributionTest(State):
     means: Histogram
     block_sum: float
     block_size: int
+    threshold: float = 1.0
+    """The multiple of a limit that is an alarm."""
     abrupt: bool
     alarm: bool
 
@@ -116,14 +119,14 @@ class DistributionTest(State):
             if self.block_size == BLOCK:
                 self.means.add(self.block_sum / math.sqrt(BLOCK))
                 self.block_sum, self.block_size = 0.0, 0
-        was_abrupt, self.abrupt = self.abrupt, exceeds(self.abrupt, self.short.ratio, 1.0)
+        was_abrupt, self.abrupt = self.abrupt, exceeds(self.abrupt, self.short.ratio, self.threshold)
         if lost or (was_abrupt and not self.abrupt):  # what the slow histograms hold is over
             self.short.clear()
             self.long.clear()
             self.means.clear()
             self.block_sum, self.block_size = 0.0, 0
         ratio = max(self.short.ratio, self.long.ratio, self.means.ratio)
-        self.alarm = exceeds(self.alarm, ratio, 1.0)
+        self.alarm = exceeds(self.alarm, ratio, self.threshold)
         return ratio
 
     @entry
@@ -170,12 +173,13 @@ def design() -> tuple[tuple[str, ...], list[Subsystem]]:
     ]
 
 
-class GeneratedResiduals(CompiledDetector):
+class GeneratedResiduals(Scheme):
     """The `gfm` scheme.
 
     Args:
         turbine: the data sheet.
         model: a file from `windfdi train gfm`; by default the shipped one.
+        sensitivity: divides every threshold.
     """
 
     name = "gfm"
@@ -184,8 +188,10 @@ class GeneratedResiduals(CompiledDetector):
     tests: list[DistributionTest]
     subsystems: list[Subsystem]
 
-    def __init__(self, turbine: Turbine | None = None, *, model: str | Path | None = None) -> None:
-        turbine = turbine or Turbine()
+    def __init__(
+        self, turbine: Turbine | None = None, *, model: str | Path | None = None, sensitivity: float = 1.0
+    ) -> None:
+        turbine = fitted_with(self.name, turbine, (*TWINS_AND_TORQUE, "P_g_m"))
         path = shipped_model("gfm", turbine) if model is None else model
         arrays = load_model(path, "gfm", turbine)
         n = len(selected())
@@ -199,6 +205,12 @@ class GeneratedResiduals(CompiledDetector):
         self.thresholds = dict.fromkeys(map(str, selected()), 1.0)
         self.program = Program(turbine, arrays["scales"])
         self.tests = list(map(DistributionTest, arrays["healthy"], arrays["limits"]))
+        self.adjustable = dict.fromkeys(self.thresholds)
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        self.tests[list(self.thresholds).index(name)].threshold *= factor
+        self._show_scaled(factor, name)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, ratios: Residuals) -> None:
         self.program.run(y, u)

@@ -8,7 +8,8 @@ import numpy as np
 from windfdi.compiled import State, address, entry
 from windfdi.detectors.base import COMMAND_ROWS, MEASUREMENT_ROWS
 from windfdi.detectors.gfm import structure
-from windfdi.detectors.parts.estimators import MEANINGFUL, NEITHER, BladeModel, GeneratorModel, RotorSpeedFilter
+from windfdi.detectors.parts.estimators import MEANINGFUL, BladeModel, GeneratorModel, RotorSpeedFilter
+from windfdi.detectors.parts.scheme import NEITHER
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import MEASUREMENTS, Commands, Floats, Measurements
 

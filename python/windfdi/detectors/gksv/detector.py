@@ -11,17 +11,17 @@ from typing import Self, cast
 import numpy as np
 
 from windfdi.compiled import State, address, entry, inlined
-from windfdi.detectors.base import COMMAND_ROWS, MEASUREMENT_ROWS, CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import COMMAND_ROWS, MEASUREMENT_ROWS, Flags, Residuals
 from windfdi.detectors.gksv.format1 import Format1Svm
 from windfdi.detectors.gksv.machines import LARGEST, LEVELS, SIZES, Machines, level
 from windfdi.detectors.gksv.stillness import Stillness
 from windfdi.detectors.parts.decisions import or_zero
 from windfdi.detectors.parts.lag import Lag
+from windfdi.detectors.parts.scheme import PAIRS, TWINS_AND_TORQUE, Scheme, fitted_with
 from windfdi.detectors.parts.trained import model_format, shipped_model
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import MEASURED, SENSORS, Commands, Floats, Ints, Measurements
+from windfdi.turbine.signals import SENSORS, Commands, Floats, Ints, Measurements
 
-PAIRS = tuple(MEASURED[sensor] for sensor in SENSORS[::2])
 FLAGS = (*SENSORS, *PAIRS, "converter")
 MACHINES = ("pitch_sensor",) * 6 + ("speed_sensor",) * 4 + ("pair",) * 5 + ("converter",)
 """The machine behind each flag."""
@@ -54,6 +54,11 @@ class Difference(State):
         self.std, self.lag = std, Lag(time_constant)
         self.filtered_std = std * self.lag.noise_gain
 
+    def widen(self, factor: float) -> None:
+        """Count it in larger units."""
+        self.std *= factor
+        self.filtered_std *= factor
+
     @inlined
     def cell(self, difference: float) -> int:
         """Its features: the difference, and the same filtered."""
@@ -70,11 +75,13 @@ class Pair(State):
     """The same of its first sensor, which the second follows."""
     gap: Difference
     stillness: list[Stillness]
+    weights: Floats
+    """Of each sensor's own features."""
 
     def __init__(self, turbine: Turbine, name: str, time_constant: float) -> None:
         self.column, self.sensor = FLAGS.index(name), FLAGS.index(f"{name}_m1")
         self.gap = Difference(math.hypot(turbine.noise[f"{name}_m1"], turbine.noise[f"{name}_m2"]), time_constant)
-        self.stillness = [Stillness()] * 2
+        self.stillness, self.weights = [Stillness()] * 2, np.ones(2)
 
     @inlined
     def locate(self, y: Measurements, lead: float, cells: Ints) -> None:
@@ -82,8 +89,9 @@ class Pair(State):
         cells[self.column] = self.gap.cell(y[self.sensor] - y[self.sensor + 1])
         for j in range(2):
             self.stillness[j].add(y[self.sensor + j], y[self.sensor + 1 - j])
-            still = level(self.stillness[j].size)
-            cells[self.sensor + j] = (still * LEVELS + self.gap.filtered) * LEVELS + level(-lead if j else lead)
+            still = level(self.weights[j] * self.stillness[j].size)
+            worse = level(self.weights[j] * (-lead if j else lead))
+            cells[self.sensor + j] = (still * LEVELS + self.gap.filtered) * LEVELS + worse
 
 
 class Blade(State):
@@ -120,6 +128,7 @@ class Features(State):
     speeds: list[Lag]
     """The four readings as rotor speeds, in the standard deviations of the rotor's filtered gap."""
     gear_ratio: float
+    speed_std: float
     command: Lag
     """The torque command, filtered at the converter's bandwidth."""
     torque: Difference
@@ -129,6 +138,7 @@ class Features(State):
         self.blades = [Blade(turbine, name) for name in PAIRS[:3]]
         self.rotor, self.generator = Pair(turbine, "omega_r", SLOW), Pair(turbine, "omega_g", FAST)
         self.speeds, self.gear_ratio = [Lag(SLOW)] * 4, turbine.N_g
+        self.speed_std = self.rotor.gap.filtered_std
         self.command, self.torque = Lag(1 / turbine.alpha_gc), Difference(turbine.noise["tau_g_m"], FAST)
         self.cells = np.zeros(len(FLAGS), dtype=np.int64)
 
@@ -137,7 +147,7 @@ class Features(State):
         for i in range(len(self.blades)):
             self.blades[i].locate(y, self.cells)
         complete = math.isfinite(y.omega_r_m1 + y.omega_r_m2 + y.omega_g_m1 + y.omega_g_m2)
-        unit = 1 / self.rotor.gap.filtered_std if complete else math.nan  # the four filters wait together
+        unit = 1 / self.speed_std if complete else math.nan  # the four filters wait together
         r1, r2 = self.speeds[0].filter(y.omega_r_m1 * unit), self.speeds[1].filter(y.omega_r_m2 * unit)
         geared = unit / self.gear_ratio
         g1, g2 = self.speeds[2].filter(y.omega_g_m1 * geared), self.speeds[3].filter(y.omega_g_m2 * geared)
@@ -155,30 +165,46 @@ class Features(State):
                 cells[k, i] = self.cells[i]
 
 
-class GaussianSvm(CompiledDetector):
+class GaussianSvm(Scheme):
     """The `gksv` scheme.
 
     Args:
         turbine: the data sheet.
         model: a file from `windfdi train gksv`; by default the shipped one. One of format 1 gives a `Format1Svm`.
+        sensitivity: multiplies the features, which moves each machine's boundary towards health.
     """
 
     name = "gksv"
     flags = FLAGS
     thresholds = dict.fromkeys(FLAGS, 1.0)
+    adjustable = {flag: (flag,) for flag in FLAGS}  # noqa: RUF012
 
     features: Features
     machines: Machines
 
-    def __new__(cls, turbine: Turbine | None = None, *, model: str | Path | None = None) -> Self:
+    def __new__(
+        cls, turbine: Turbine | None = None, *, model: str | Path | None = None, sensitivity: float = 1.0
+    ) -> Self:
         if model is None or model_format(model) > 1:
             return super().__new__(cls)
-        return cast(Self, Format1Svm(turbine or Turbine(), model))
+        return cast(Self, Format1Svm(fitted_with(cls.name, turbine, (*TWINS_AND_TORQUE, "P_g_m")), model, sensitivity))
 
-    def __init__(self, turbine: Turbine | None = None, *, model: str | Path | None = None) -> None:
-        turbine = turbine or Turbine()
+    def __init__(
+        self, turbine: Turbine | None = None, *, model: str | Path | None = None, sensitivity: float = 1.0
+    ) -> None:
+        turbine = fitted_with(self.name, turbine)
         self.machines = Machines(shipped_model("gksv", turbine) if model is None else model, turbine, GRIDS, MACHINES)
         self.features = Features(turbine)
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        """A machine's boundary lies in its features, so those shrink. Its residual keeps the threshold 1."""
+        pairs = [*(blade.pair for blade in self.features.blades), self.features.rotor, self.features.generator]
+        if name in SENSORS:
+            pair, sensor = divmod(SENSORS.index(name), 2)
+            pairs[pair].weights[sensor] /= factor
+        else:
+            (pairs[PAIRS.index(name)].gap if name in PAIRS else self.features.torque).widen(factor)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         self.features.locate(y, u)

@@ -13,7 +13,6 @@ from windfdi.compiled import State, inlined
 from windfdi.detectors.gksv.stillness import Stillness
 from windfdi.detectors.parts.decisions import or_zero
 from windfdi.detectors.parts.estimators import (
-    NEITHER,
     PITCH_GAIN,
     SETTLING,
     BladeModel,
@@ -21,10 +20,10 @@ from windfdi.detectors.parts.estimators import (
     RotorSpeedFilter,
     ServoModel,
 )
+from windfdi.detectors.parts.scheme import NEITHER, PAIRS
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import MEASURED, SENSORS, Commands, Floats, Measurements
+from windfdi.turbine.signals import SENSORS, Commands, Floats, Measurements
 
-PAIRS = tuple(MEASURED[sensor] for sensor in SENSORS[::2])
 ROTOR, GENERATOR = PAIRS.index("omega_r"), PAIRS.index("omega_g")
 
 WINDOWS = (6, 36, 216)

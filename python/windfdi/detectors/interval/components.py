@@ -7,6 +7,7 @@ import numpy as np
 from windfdi.compiled import State, inlined
 from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.interval.sets import Ends, Interval, Polytope
+from windfdi.detectors.parts.scheme import NEITHER
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
 from windfdi.turbine.signals import DT, RATE, Floats, Measurements
@@ -14,8 +15,6 @@ from windfdi.turbine.signals import DT, RATE, Floats, Measurements
 ROTOR_SPEED, GENERATOR_SPEED, TWIST = range(3)
 """The drivetrain's states."""
 
-_NEITHER = -1
-"""In place of a pair's sensor 0 or 1."""
 _ANY_RATE, _ANY_ANGLE = 1000.0, 200.0
 """Bounds on a pitch rate, deg/s, and on a servo's error, deg, when nothing is known of them."""
 _ROUNDING = 1e-9
@@ -92,7 +91,7 @@ class Pair(State):
         self.alarm = a.hold if alarm else max(self.alarm - 1, 0)
         flags[self.group] = self.alarm > 0
 
-        out = _NEITHER
+        out = NEITHER
         if (a.blamed > 0) != (b.blamed > 0):
             out = 0 if a.blamed else 1
             self.sensors[out].signal, self.sensors[out].emptied = self.sensors[1 - out].signal, 0
@@ -221,7 +220,7 @@ class Drivetrain(State):
                 polytope.forget()
             polytope.low[0], polytope.high[0] = sensor.signal.low, sensor.signal.high
         out = self.pair.decide(y, flags)
-        if out != _NEITHER:
+        if out != NEITHER:
             self.polytopes[out].low = self.polytopes[1 - out].low
             self.polytopes[out].high = self.polytopes[1 - out].high
         self.rotor_speed.set(*self.extent(ROTOR_SPEED))

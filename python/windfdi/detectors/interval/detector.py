@@ -6,7 +6,7 @@ each set holds the true state, and an empty one proves a fault. See docs/methods
 
 import math
 
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.interval.components import (
     GENERATOR_SPEED,
     Blade,
@@ -19,11 +19,13 @@ from windfdi.detectors.interval.components import (
 from windfdi.detectors.interval.effective_wind import Rotor, WindEstimator
 from windfdi.detectors.interval.sets import Ends
 from windfdi.detectors.parts.option_checks import check_range
+from windfdi.detectors.parts.scheme import Scheme, fitted_with
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import ACTUATORS, DT, MEASUREMENTS, RATE, SENSORS, Commands, Measurements
 
 FLAGS = (*SENSORS, "blade1", "blade2", "blade3", "shaft", *ACTUATORS, "drivetrain", "converter")
 
+_ROTOR_SENSORS = ("omega_r_m1", "omega_r_m2")
 _FIRST_GUESS = 10.0
 """The wind that the estimator starts from if the anemometer reads NaN, m/s: the middle of the working range."""
 _FIRST_WIND_ERROR, _WIND_SETTLING, _SETTLED = 10.0, math.exp(-DT / 1.5), 1e-6
@@ -31,7 +33,7 @@ _FIRST_WIND_ERROR, _WIND_SETTLING, _SETTLED = 10.0, math.exp(-DT / 1.5), 1e-6
 fades more slowly than the estimator's error; and below what it counts as 0."""
 
 
-class SetMembership(CompiledDetector):
+class SetMembership(Scheme):
     """The `interval` scheme.
 
     Args:
@@ -42,11 +44,13 @@ class SetMembership(CompiledDetector):
         model_error: the same for each term of the pitch and converter models.
         rotor_filter: the time constant of the filter on the rotor speed sensors, s; 0 for none.
         hold: how long a flag stays up after an empty set, s.
+        sensitivity: divides the bound on each sensor's noise.
     """
 
     name = "interval"
     flags = FLAGS
     groups = {"shaft": ("omega_g_m1", "omega_g_m2", "drivetrain")}  # noqa: RUF012
+    adjustable = {flag: (flag,) for flag in ("blade1", "blade2", "blade3", "shaft", "converter", *_ROTOR_SENSORS)}  # noqa: RUF012
 
     blades: list[Blade]
     converter: Converter
@@ -69,8 +73,9 @@ class SetMembership(CompiledDetector):
         model_error: float = 0.01,
         rotor_filter: float = 0.5,
         hold: float = 2.0,
+        sensitivity: float = 1.0,
     ) -> None:
-        turbine = turbine or Turbine()
+        turbine = fitted_with(self.name, turbine)
         sigmas = check_range("interval", "bound", turbine.noise_bound if bound is None else bound, 0.1, 1000)
         model_error = check_range("interval", "model_error", model_error, 0, 0.5)
         rotor_filter = check_range("interval", "rotor_filter", rotor_filter, 0, 1000)
@@ -89,9 +94,23 @@ class SetMembership(CompiledDetector):
         self.blades = [Blade(turbine, pair(f"beta{i}", f"blade{i}", f"pitch{i}"), model_error) for i in (1, 2, 3)]
         self.converter = Converter(turbine, sensor("tau_g_m"), model_error)
         self.drivetrain = Drivetrain(turbine, pair("omega_g", "shaft", "drivetrain"), self.converter.sensor.noise)
-        self.rotor_sensors = [RotorSensor(sensor(name), rotor_filter) for name in ("omega_r_m1", "omega_r_m2")]
+        self.rotor_sensors = [RotorSensor(sensor(name), rotor_filter) for name in _ROTOR_SENSORS]
         self.estimator = WindEstimator(turbine)
         self.rotor = Rotor(turbine, check_range("interval", "table_error", table_error, 0, 1))
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        """Widen the noise's bound. A residual counts in its bound, and so keeps the threshold 1."""
+        if name in _ROTOR_SENSORS:
+            tested = self.rotor_sensors[_ROTOR_SENSORS.index(name)]
+            tested.smoothed_noise *= factor
+            sensors = [tested.sensor]
+        elif name == "converter":
+            sensors = [self.converter.sensor]
+        else:
+            sensors = (self.drivetrain if name == "shaft" else self.blades[int(name[-1]) - 1]).pair.sensors
+        for sensor in sensors:
+            sensor.noise *= factor
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         for i in range(3):

@@ -8,6 +8,7 @@ import numpy as np
 from windfdi.compiled import State, inlined
 from windfdi.detectors.parts.decisions import or_zero
 from windfdi.detectors.parts.filters import kalman_gain
+from windfdi.detectors.parts.scheme import NEITHER
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
 from windfdi.turbine.signals import DT, MEASUREMENTS, Floats, Measurements
@@ -18,8 +19,6 @@ PITCH_GAIN = 0.015
 """The Kalman gain on the angle. The servo's input is known exactly, so this only has to forget old errors."""
 STARTING_GAIN = 0.03
 """The least gain while it settles, since the blade's rate at the start is unknown."""
-NEITHER = -1
-"""In place of a pair's sensor 0 or 1."""
 MEANINGFUL = 20
 """Standard deviations of its noise that a reading must have before it is divided by."""
 

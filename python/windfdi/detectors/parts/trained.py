@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfdi.errors import InputError
+from windfdi.errors import InputError, UnsuitedError
 from windfdi.io.atomic import write_text
 from windfdi.io.text import read_text
 from windfdi.turbine import TURBINES, Turbine
@@ -63,7 +63,7 @@ def load_model(path: str | Path, detector: str, turbine: Turbine) -> dict[str, F
         raise InputError(f"{path}: is a model for {owner}, not for {detector}.")
     for key, value in turbine.numbers().items():
         if not key.startswith("noise.") and not math.isclose(trained_for.get(key, value), value):
-            raise InputError(
+            raise UnsuitedError(
                 f"{path}: {detector} was trained for a turbine with {key} = {trained_for[key]:g}, but this one has "
                 f"{value:g}. Train it for this one, from a healthy log with `windfdi train {detector} --log FILE --map "
                 "MAP.toml`, or from a scenario that has this `[data_sheet]` with `--scenario FILE`."

@@ -11,19 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from windfdi.compiled import State, inlined, seldom
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
+from windfdi.detectors.parts.scheme import PAIRS, Scheme, fitted_with
 from windfdi.detectors.rbf.model import BLADE_FEATURES, CROSS_FEATURES, FEATURES, Model, design
 from windfdi.detectors.rbf.radial import LAGS, Nodes, Regressor, Triple
 from windfdi.errors import InputError
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import MEASURED, SENSORS, Bools, Commands, Floats, Ints, Measurements
+from windfdi.turbine.signals import SENSORS, Bools, Commands, Floats, Ints, Measurements
 
 FRAME = 10
 """Samples in one step of the networks: the thesis's 0.1 s."""
 ONSET = 5
 """Frames of a blade's alarm in which its sensors can be told apart. After them the servo has split the error."""
 
-FLAGS = (*SENSORS, *(MEASURED[sensor] for sensor in SENSORS[::2]), "blade1", "blade2", "blade3", "any")
+FLAGS = (*SENSORS, *PAIRS, "blade1", "blade2", "blade3", "any")
 RESIDUALS = (*FEATURES, "beta_predicted", "omega_r_predicted", "omega_g_predicted")
 
 # The share of the way that a feature moves in a frame: the noisier its sensors, or the model, the less.
@@ -215,17 +216,19 @@ class Scale(State):
         return low[0] + span[0] * values[0], low[1] + span[1] * values[1], low[2] + span[2] * values[2]
 
 
-class RbfNetworks(CompiledDetector):
+class RbfNetworks(Scheme):
     """The `rbf` scheme.
 
     Args:
         turbine: the data sheet.
         model: a file that `windfdi train rbf` wrote; by default the one that ships for this turbine.
         confidence: the output of a classifier above which it blames a sensor.
+        sensitivity: divides every threshold.
     """
 
     name = "rbf"
     flags = FLAGS
+    adjustable = {name: () if name.endswith("lean") else None for name in FEATURES}  # noqa: RUF012
 
     blades: list[Blade]
     blade_classifier: Nodes
@@ -247,9 +250,14 @@ class RbfNetworks(CompiledDetector):
     """Frames until the model's errors are tested."""
 
     def __init__(
-        self, turbine: Turbine | None = None, *, model: str | Path | Model | None = None, confidence: float = 0.85
+        self,
+        turbine: Turbine | None = None,
+        *,
+        model: str | Path | Model | None = None,
+        confidence: float = 0.85,
+        sensitivity: float = 1.0,
     ) -> None:
-        turbine = turbine or Turbine()
+        turbine = fitted_with(self.name, turbine, (*SENSORS, "wind_m"))
         if not isinstance(confidence, int | float) or not 0.5 <= confidence < 1:
             raise InputError(f"rbf: the confidence must be at least 0.5 and below 1, not {confidence!r}.")
         if isinstance(model, str | os.PathLike):
@@ -280,6 +288,15 @@ class RbfNetworks(CompiledDetector):
         self.blade_classifier, self.confidence = Nodes(model.blade), confidence
         self.narx, self.predicted = Nodes(model.narx), np.zeros(3)
         self.inputs, self.outputs = (Scale(low=low, span=span) for low, span in np.hsplit(model.ranges, 2))
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        pairs = [*(blade.pair for blade in self.blades), *self.speeds.pairs]
+        features = [feature for pair in pairs for feature in (pair.gap, pair.error)]
+        for feature in (*features, *(blade.lean for blade in self.blades), *self.speeds.cross):
+            if FEATURES[feature.column] == name:
+                feature.limit *= factor
+        self._show_scaled(factor, name)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         speeds = self.speeds

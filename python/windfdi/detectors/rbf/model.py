@@ -10,7 +10,7 @@ import numpy as np
 
 from windfdi.detectors.parts.trained import load_model
 from windfdi.detectors.rbf.radial import LAGS, Network
-from windfdi.errors import InputError
+from windfdi.errors import InputError, UnsuitedError
 from windfdi.io.text import read_text
 from windfdi.turbine import NOISE, TURBINES, Turbine
 from windfdi.turbine.signals import SENSORS, Floats
@@ -94,8 +94,8 @@ def design(turbine: Turbine) -> Model:
     raise _too_noisy("rbf", louder[0], NOISE["variance"][louder[0]], turbine)
 
 
-def _too_noisy(model: str, channel: str, most: float, turbine: Turbine) -> InputError:
-    return InputError(
+def _too_noisy(model: str, channel: str, most: float, turbine: Turbine) -> UnsuitedError:
+    return UnsuitedError(
         f"{model} was trained with a noise of at most {most:.3g} on {channel}, but this one has "
         f"{turbine.noise[channel]:.3g}. Run `windfdi train rbf` on a scenario or a healthy log with these sensors."
     )

@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from windfdi.compiled import State, inlined
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.parts.option_checks import check_range
+from windfdi.detectors.parts.scheme import Scheme, fitted_with
 from windfdi.detectors.smo.gains import Gains, riccati_gains
 from windfdi.detectors.smo.observer import SlidingObserver, leak_signature, leaky, sliding_observer
 from windfdi.turbine import Turbine
@@ -100,6 +101,9 @@ class LeakFit(State):
 class Blade(State):
     """A pitch actuator's observer, and the fit of its leak indicator."""
 
+    first: int
+    second: int
+    """Its sensors' columns."""
     reference: Lags
     angle: Lags
     observer: SlidingObserver
@@ -202,7 +206,7 @@ class Converter(State):
         return fault
 
 
-class SlidingModeObserver(CompiledDetector):
+class SlidingModeObserver(Scheme):
     """The `smo` scheme.
 
     Args:
@@ -213,10 +217,12 @@ class SlidingModeObserver(CompiledDetector):
         cutoff: of the filter on the reconstructed faults, rad/s.
         window: the time constant of the leak indicator's fit, s.
         threshold: at which a flag rises, in standard deviations. It falls at half of that.
+        sensitivity: divides every threshold.
     """
 
     name = "smo"
     flags = (*ACTUATORS, "converter")
+    adjustable = dict.fromkeys((*flags, "torque_offset"))
 
     blades: list[Blade]
     converter: Converter
@@ -231,8 +237,9 @@ class SlidingModeObserver(CompiledDetector):
         cutoff: float = 1.0,
         window: float = 4.0,
         threshold: float = 5.5,
+        sensitivity: float = 1.0,
     ) -> None:
-        turbine = turbine or Turbine()
+        turbine = fitted_with(self.name, turbine, ["tau_g_m"])
         cutoff, window = check_range("smo", "cutoff", cutoff, 0.1, 50), check_range("smo", "window", window, 0.1, 1000)
         threshold = check_range("smo", "threshold", threshold, 0.1, 1e6)
         observer = functools.partial(sliding_observer, switching=switching, gain=gain, delta=delta)
@@ -249,9 +256,11 @@ class SlidingModeObserver(CompiledDetector):
         blade.settling = round(max(_SETTLING / cutoff, 1) * RATE)
         self.blades = [blade] * 3
         for i, blade in enumerate(self.blades, 1):
-            gap = math.hypot(turbine.noise[f"beta{i}_m1"], turbine.noise[f"beta{i}_m2"])
+            first, second = (turbine.twins[f"beta{i}"] * 2)[:2]  # a lone sensor stands for both
+            blade.first, blade.second = turbine.measurements.index(first), turbine.measurements.index(second)
+            gap = math.hypot(turbine.noise[first], turbine.noise[second])
             blade.gap_limit, blade.slow_gap_limit = _GAP * gap, _SLOW_GAP * gap * averaged
-            noise = gap / 2 * cutoff * corner / turbine.omega_n**2
+            noise = (turbine.noise[first] if first == second else gap / 2) * cutoff * corner / turbine.omega_n**2
             blade.fit, blade.short_fit = (
                 LeakFit(memory=math.exp(-DT / window * n), noise=noise) for n in (1, _SHORTER)
             )
@@ -265,12 +274,22 @@ class SlidingModeObserver(CompiledDetector):
 
         self.thresholds = dict.fromkeys(ACTUATORS, threshold) | {"converter": jump, "torque_offset": offset}
         self.thresholds |= dict.fromkeys(f"{kind}{i}" for kind in ("leak", "pitch_fault") for i in (1, 2, 3))
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        if name == "converter":
+            self.converter.jump_limit *= factor
+        elif name == "torque_offset":
+            self.converter.offset_limit *= factor
+        else:
+            self.blades[ACTUATORS.index(name)].threshold *= factor
+        self._show_scaled(factor, name)
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         first, second, third = self.blades[0], self.blades[1], self.blades[2]
-        residuals.pitch_fault1 = first.take(u.beta_ref1, y.beta1_m1, y.beta1_m2)
-        residuals.pitch_fault2 = second.take(u.beta_ref2, y.beta2_m1, y.beta2_m2)
-        residuals.pitch_fault3 = third.take(u.beta_ref3, y.beta3_m1, y.beta3_m2)
+        residuals.pitch_fault1 = first.take(u.beta_ref1, y[first.first], y[first.second])
+        residuals.pitch_fault2 = second.take(u.beta_ref2, y[second.first], y[second.second])
+        residuals.pitch_fault3 = third.take(u.beta_ref3, y[third.first], y[third.second])
         residuals.leak1, residuals.pitch1 = first.judge()
         residuals.leak2, residuals.pitch2 = second.judge()
         residuals.leak3, residuals.pitch3 = third.judge()

@@ -15,24 +15,24 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from windfdi.compiled import State, inlined
-from windfdi.detectors.base import CompiledDetector, Flags, Residuals
+from windfdi.detectors.base import Flags, Residuals
 from windfdi.detectors.parts.counters import Counter, UpDown
+from windfdi.detectors.parts.scheme import PAIRS, Scheme, fitted_with
 from windfdi.detectors.uio.decoupling import Observer, design_observer
 from windfdi.errors import InputError
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
-from windfdi.turbine.signals import ACTUATORS, DT, MEASURED, RATE, SENSORS, Commands, Floats, Measurements
+from windfdi.turbine.signals import ACTUATORS, DT, GROUPS, RATE, SENSORS, Commands, Floats, Measurements
 
 POLES = (-10.0, -18.0, -12.0, -16.0)
 """The thesis's, 1/s, in the order of its observer's states: pitch, generator speed, twist, pitch rate."""
 
-_PAIRS = tuple(MEASURED[sensor] for sensor in SENSORS[::2])
 _PITCH_SENSORS = SENSORS[:6]
 _CHOICES = {f"omega_r_m{i}_omega_g_m{j}": (f"omega_r_m{i}", f"omega_g_m{j}") for i in (1, 2) for j in (1, 2)}
 """The drivetrain has an observer for each choice of a rotor and a generator speed sensor."""
 
-FLAGS = (*SENSORS, *_PAIRS, *ACTUATORS, "converter", "any")
-RESIDUALS = (*_PITCH_SENSORS, *_CHOICES, "converter", *(f"{pair}_gap" for pair in _PAIRS), *ACTUATORS)
+FLAGS = (*SENSORS, *PAIRS, *ACTUATORS, "converter", "any")
+RESIDUALS = (*_PITCH_SENSORS, *_CHOICES, "converter", *(f"{pair}_gap" for pair in PAIRS), *ACTUATORS)
 
 _PITCH_CUTOFF, _CUTOFF = 4.0, 1.0
 """The double pole that smooths the pitch residuals, if the servo is that fast, and the others; rad/s."""
@@ -144,7 +144,7 @@ def design(turbine: Turbine, poles: tuple[float, ...] = POLES) -> Design:
     noises = {name: noise(moved * variance[name], cutoff) for name in _PITCH_SENSORS}
     noises |= {name: noise(through @ [variance[x] for x in (*used, "tau_g_m")]) for name, used in _CHOICES.items()}
     noises["converter"] = noise(variance["tau_g_m"])
-    noises |= {f"{pair}_gap": noise(variance[f"{pair}_m1"] + variance[f"{pair}_m2"]) for pair in _PAIRS}
+    noises |= {f"{pair}_gap": noise(variance[f"{pair}_m1"] + variance[f"{pair}_m2"]) for pair in PAIRS}
     settling = RATE * (_OBSERVER_SETTLING / -max(poles))
     return Design(pitch, speed, rest, settling, max(settling, RATE * (_FILTER_SETTLING / cutoff)), noises)
 
@@ -269,17 +269,22 @@ class Blade(State):
         residuals[self.column], flags[self.flag] = smaller, self.actuator.trips(abs(smaller))
 
 
-class UnknownInputObserver(CompiledDetector):
+class UnknownInputObserver(Scheme):
     """The `uio` scheme.
 
     Args:
         turbine: the data sheet.
         poles: four poles, 1/s. The first and last are the pitch observers'; the other two are the drivetrain's.
         sigmas: the thresholds, in standard deviations of each residual's noise.
+        sensitivity: divides every threshold.
     """
 
     name = "uio"
     flags = FLAGS
+    adjustable = {  # noqa: RUF012
+        **{flag: (flag,) for flag in (*PAIRS, *ACTUATORS, "converter")},
+        "speeds": (*GROUPS["omega_r"], *GROUPS["omega_g"], "any"),
+    }
 
     blades: list[Blade]
     rotor: Pair
@@ -299,13 +304,20 @@ class UnknownInputObserver(CompiledDetector):
     """Samples until the drivetrain's observers can be trusted."""
     samples: int
 
-    def __init__(self, turbine: Turbine | None = None, *, poles: Sequence[float] = POLES, sigmas: float = 5.5) -> None:
+    def __init__(
+        self,
+        turbine: Turbine | None = None,
+        *,
+        poles: Sequence[float] = POLES,
+        sigmas: float = 5.5,
+        sensitivity: float = 1.0,
+    ) -> None:
         given = tuple(poles) if isinstance(poles, list | tuple | np.ndarray) else ()
         if len(given) != 4 or not all(isinstance(p, numbers.Real) and -300 <= float(p) <= -0.3 for p in given):
             raise InputError(f"uio: the poles must be four numbers from -300 to -0.3 1/s, not {poles!r}.")
         if not isinstance(sigmas, int | float) or not 0 < sigmas < math.inf:
             raise InputError(f"uio: sigmas must be a number above 0, not {sigmas!r}.")
-        turbine = turbine or Turbine()
+        turbine = fitted_with(self.name, turbine)
         d = design(turbine, tuple(map(float, given)))
         self.blades = [Blade(number, d, sigmas) for number in (1, 2, 3)]
         self.rotor, self.generator = Pair("omega_r", d, sigmas), Pair("omega_g", d, sigmas)
@@ -314,6 +326,26 @@ class UnknownInputObserver(CompiledDetector):
         self.rest, self.settling, self.blind = d.rest, d.settling, d.settling
         self.thresholds = {name: sigmas * noise.raw for name, noise in d.noise.items()}
         self.thresholds |= {RESIDUALS[blade.column]: blade.actuator.tolerance for blade in self.blades}
+        self.set_sensitivity(sensitivity)
+
+    def scale_threshold(self, name: str, factor: float) -> None:
+        """A blade's observers have two limits: the raw one goes with its sensors' gap, the smooth with its actuator."""
+        raw: list[Test] = []
+        if name in ACTUATORS:
+            blade = self.blades[ACTUATORS.index(name)]
+            blade.actuator.tolerance *= factor
+            smooth = list(blade.tests)
+        elif name in PAIRS:
+            place = PAIRS.index(name)
+            smooth = [[*(blade.pair for blade in self.blades), self.rotor, self.generator][place].gap]
+            raw = [*smooth, *(self.blades[place].tests if place < len(self.blades) else ())]
+        else:
+            raw = smooth = list(self.tests) if name == "speeds" else [self.converter]
+        for test in raw:
+            test.limit *= factor
+        for test in smooth:
+            test.smooth_limit *= factor
+        self._show_scaled(factor, name, *(RESIDUALS[test.column] for test in raw))
 
     def update(self, y: Measurements, u: Commands, flags: Flags, residuals: Residuals) -> None:
         starting = not self.samples

@@ -7,6 +7,7 @@ from support import fault
 from windfdi import Fault
 from windfdi.results.record import SpanTracker
 from windfdi.scoring import score_detector
+from windfdi.scoring.shares import time_by_mask
 
 COVERS = {"beta1_m1": ["beta1_m1"], "beta1_m2": ["beta1_m2"], "beta1": ["beta1_m1", "beta1_m2"]}
 STUCK = Fault(**fault("beta1_m1", "stuck", 5, 10, 20))
@@ -105,6 +106,12 @@ def test_against_the_definitions_sample_by_sample(seed, start, length, block, ra
     unsound = (np.arange(2000) > start) & (np.arange(2000) <= start + length + 500)
     assert result.isolated_share == result.faults[0].isolated_share == credited_to(0) / length
     assert result.healthy_flagged_share == flags[~unsound].any(axis=1).mean()
+    healthy = np.flatnonzero(~unsound)
+    around = [*healthy[healthy <= start][-length:], *healthy[healthy > start][:length]]
+    assert result.faults[0].around_share == flags[around][:, [0, 2]].any(axis=1).mean()
+    masks, times = np.unique(flags @ [1, 2, 1 << 70 if seed % 2 else 4], return_counts=True)
+    by_mask = time_by_mask(tracker.spans(), dict(zip(COVERS, [1, 2, 1 << 70 if seed % 2 else 4], strict=True)))
+    assert by_mask == {mask: time for mask, time in zip(masks, times, strict=True) if mask}
     assert result.wrong_flag_share == np.where(unsound, flags[:, 1], flags.any(axis=1)).mean()
 
 
@@ -112,3 +119,17 @@ def test_a_flag_that_never_falls_fails_on_time_though_not_on_count():
     verdicts = score([], 440_001, beta1=[(0, 440_001)]).requirements
     assert (verdicts["false_alarm_rate"], verdicts["healthy_time"]) == (True, False)
     assert [score([], 1000, beta1=[(0, n)]).requirements["healthy_time"] for n in (9, 10)] == [True, False]
+
+
+@pytest.mark.parametrize("period", [2, 3, 7, 100])
+@pytest.mark.parametrize("phase", [0, 1])
+def test_a_flag_that_blinks_evenly_passes_no_fault(period, phase):
+    result = score(beta1_m1=[(k, k + 1) for k in range(phase, 4001, period)])
+    found = result.fault("1")
+    assert (found.detect_s is not None, found.by_chance, found.in_time) == (True, True, False)
+    assert not result.requirements["all_detected"]
+
+
+def test_a_few_false_alarms_nearby_do_not_spoil_a_detection():
+    found = score(beta1_m1=[(500, 600), (1002, 2001), (3000, 3100)]).fault("1")
+    assert (found.around_share, found.by_chance, found.in_time) == (0.1, False, True)

@@ -12,7 +12,15 @@ from windfdi.io.tables.choice import in_lines
 from windfdi.report import wording
 from windfdi.results.score import Score
 
-_STYLES = {"pass": "green", "late": "yellow", "missed": "red", "fail": "red", "not reached": "dim", "note": "yellow"}
+_STYLES = {
+    "pass": "green",
+    "late": "yellow",
+    "chance": "red",
+    "missed": "red",
+    "fail": "red",
+    "not reached": "dim",
+    "note": "yellow",
+}
 
 
 def score_tables(score: Score) -> Iterator[RenderableType]:

@@ -25,8 +25,9 @@ def _seconds(value: float | None) -> str:
 
 
 def fault_row(fault: FaultScore) -> tuple[str, ...]:
-    """The cells under HEADINGS. The verdict is pass, late, missed or not reached."""
+    """The cells under HEADINGS. The verdict is pass, late, chance, missed or not reached."""
     verdict = "pass" if fault.in_time else "late" if fault.detect_s is not None else "missed"
+    verdict = "chance" if fault.by_chance else verdict
     return (
         fault.id,
         fault.target,
@@ -53,7 +54,10 @@ def requirements(score: DetectorScore, run: RunInfo) -> list[Requirement]:
     allowed = run.samples / SAMPLES_BETWEEN_FALSE_ALARMS
     texts = {}
     if faults:
-        texts["all_detected"] = f"Faults detected: {sum(f.detect_s is not None for f in faults)} of {len(faults)}"
+        found = sum(fault.detect_s is not None and not fault.by_chance for fault in faults)
+        texts["all_detected"] = f"Faults detected: {found} of {len(faults)}"
+        if lucky := sum(fault.by_chance for fault in faults):
+            texts["all_detected"] += f"; in {lucky} more a flag was up no more than in the healthy time around them"
         texts["all_in_time"] = f"Detected within the limit: {sum(bool(f.in_time) for f in faults)} of {len(faults)}"
     texts["false_alarm_rate"] = f"False alarms: {score.false_alarms} (limit {allowed:.1f} in a run of this length)"
     if score.false_alarms:

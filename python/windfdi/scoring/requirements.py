@@ -12,9 +12,18 @@ LONGEST_FALSE_ALARM = 3
 MOST_TIME_FLAGGED = 0.01
 """Flags must be wrongly up for less than this share of the time."""
 
+CLEARLY_MORE = 0.2
+"""A flag that is up for the share p of the healthy time must be up for more than p + CLEARLY_MORE·p·(1 − p) of a fault.
+Without that margin, a flag that blinks evenly would pass whenever the fault held one blink more."""
+
 _DELAYS = {"torque_offset": 3, "slow": 3, "pressure_drop": 8, "leak": 8, "air_in_oil": 100}
 
 
 def delay_limit(fault: Fault) -> int | None:
     """Detection must take fewer samples than this. None if the fault need only be found."""
     return 10 if fault.target in SENSORS else _DELAYS.get(fault.kind)
+
+
+def above_chance(flagged: float, around: float) -> bool:
+    """Whether a flag is up for clearly more of a fault than of the healthy time around it."""
+    return flagged > around + CLEARLY_MORE * around * (1 - around)

@@ -1,18 +1,20 @@
 """One detector on one run. docs/reference/results.md defines each figure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from windfdi.scenario import Fault
 from windfdi.scoring import requirements
-from windfdi.scoring.shares import Spans, as_spans, length, wrongly_flagged
+from windfdi.scoring.shares import Spans, as_spans, length, nearest, overlap, unexcused, without
 from windfdi.turbine.signals import RATE
 
 GRACE = 5 * RATE
 """Samples after a fault in which its flag may still rise without being a false alarm."""
+
+Covers = Mapping[str, Sequence[str]]
+"""The components behind each flag."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class FaultScore:
     """Of its samples, those at which the component's own flag is up."""
     samples: int = 0
     """What the shares are of: the fault's samples that were simulated, unless it was not reached."""
+    around_share: float = 0.0
+    """Of the healthy samples around it, those at which a flag that covers the component is up."""
+    by_chance: bool = False
+    """Whether a flag rose, but is up for no more of the fault than of those. Such a fault does not pass."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ class DetectorScore:
 def score_detector(
     faults: Sequence[Fault],
     spans: Mapping[str, Spans],
-    covers: Mapping[str, Sequence[str]],
+    covers: Covers,
     samples: int,
     downtime: Sequence[range] = (),
 ) -> DetectorScore:
@@ -83,8 +89,7 @@ def score_detector(
 
     `downtime` has the samples in which the turbine was shut down.
     """
-    unsound = [(fault.target, range(fault.samples.start, fault.samples.stop + GRACE)) for fault in faults]
-    excuses = {flag: [during for target, during in unsound if target in covers[flag]] for flag in spans}
+    excuses = _excuses(faults, spans, covers)
     alarms = []
     for flag, own in spans.items():
         rises = own[:, 0]
@@ -94,15 +99,16 @@ def score_detector(
         alarms += [FalseAlarm(flag, rise / RATE, (fall - rise) / RATE) for rise, fall in own[~excused].tolist()]
     alarms.sort(key=lambda alarm: alarm.start_s)
 
-    unhealthy = [*(during for _, during in unsound), *downtime]
-    healthy = samples - length(as_spans(unhealthy).clip(0, samples))
-    flagged = wrongly_flagged(spans, dict.fromkeys(spans, unhealthy), samples) / max(healthy, 1)
-    wrong = wrongly_flagged(spans, {flag: [*excuses[flag], *downtime] for flag in spans}, samples) / max(samples, 1)
+    sound = without(as_spans([range(samples)]), as_spans([*map(_unsound, faults), *downtime]), samples)
+    healthy = length(sound)
+    when_healthy, when_wrong = wrongly_up(faults, spans, covers, samples, downtime)
+    flagged = length(*when_healthy.values()) / max(healthy, 1)
+    wrong = length(*when_wrong.values()) / max(samples, 1)
 
-    scores = [_score_fault(fault, spans, covers, samples, downtime) for fault in faults]
+    scores = [_score_fault(fault, spans, covers, samples, downtime, sound) for fault in faults]
     reached = [score for score in scores if score.reached]
     verdicts = {
-        "all_detected": all(score.detect_s is not None for score in reached),
+        "all_detected": all(score.detect_s is not None and not score.by_chance for score in reached),
         "all_in_time": all(score.in_time for score in reached),
         "false_alarm_rate": len(alarms) * requirements.SAMPLES_BETWEEN_FALSE_ALARMS < max(samples, 1),
         "false_alarm_length": all(alarm.length_s <= requirements.LONGEST_FALSE_ALARM / RATE for alarm in alarms),
@@ -114,29 +120,56 @@ def score_detector(
     return DetectorScore(len(alarms), scores, verdicts, alarms, healthy, flagged, wrong, isolated)
 
 
+def _unsound(fault: Fault) -> range:
+    return range(fault.samples.start, fault.samples.stop + GRACE)
+
+
+def _excuses(faults: Sequence[Fault], flags: Iterable[str], covers: Covers) -> dict[str, list[range]]:
+    """The stretches in which each flag may be up."""
+    return {flag: [_unsound(fault) for fault in faults if fault.target in covers[flag]] for flag in flags}
+
+
+def wrongly_up(
+    faults: Sequence[Fault], spans: Mapping[str, Spans], covers: Covers, samples: int, downtime: Sequence[range]
+) -> tuple[dict[str, Spans], dict[str, Spans]]:
+    """By flag: when it is up on a healthy turbine, and when it is up although all that it covers is healthy."""
+    unhealthy = dict.fromkeys(spans, (*map(_unsound, faults), *downtime))
+    excused = {flag: [*own, *downtime] for flag, own in _excuses(faults, spans, covers).items()}
+    return unexcused(spans, unhealthy, samples), unexcused(spans, excused, samples)
+
+
+def credited(fault: Fault, spans: Mapping[str, Spans], covers: Covers) -> int:
+    """The samples of a fault at which a flag is up that covers its component, and that rose during it."""
+    covering = [own for flag, own in spans.items() if fault.target in covers[flag]]
+    return length(_rising(covering, fault.samples.start, fault.samples.stop).clip(None, fault.samples.stop))
+
+
+def _rising(several: Iterable[Spans], first: int, stop: int) -> Spans:
+    """The spans that begin in a stretch, by time."""
+    every = np.concatenate([as_spans([]), *several])
+    during: Spans = every[(every[:, 0] >= first) & (every[:, 0] < stop)]
+    return during[np.argsort(during[:, 0])]
+
+
 def _score_fault(
     fault: Fault,
     spans: Mapping[str, Spans],
-    covers: Mapping[str, Sequence[str]],
+    covers: Covers,
     samples: int,
     downtime: Sequence[range],
+    healthy: Spans,
 ) -> FaultScore:
     first, stop = fault.samples.start, min(fault.samples.stop, samples)
     if any(down.start < first and stop <= down.stop for down in downtime):
         stop = first  # the turbine stood still for all of it
 
-    def rising(flags: Sequence[str]) -> Spans:
-        """The spans of these flags that begin during the fault, by time."""
-        every: NDArray[np.int64] = np.concatenate([np.empty((0, 2), dtype=np.int64), *(spans[flag] for flag in flags)])
-        during = every[(every[:, 0] >= first) & (every[:, 0] < stop)]
-        return during[np.argsort(during[:, 0])]
-
     def delay(found: Spans) -> float | None:
         return round(int(found[0, 0]) / RATE - fault.start, 9) if len(found) else None
 
-    covering = rising([flag for flag in spans if fault.target in covers[flag]])
+    relevant = [own for flag, own in spans.items() if fault.target in covers[flag]]
+    covering = _rising(relevant, first, stop)
     detect_s = delay(covering)
-    own = rising([fault.target] if fault.target in spans else [])
+    own = _rising([spans[fault.target]] if fault.target in spans else [], first, stop)
     fall = int(covering[:, 1].max(initial=first))
     held_to_the_end = detect_s is not None and stop <= fall < samples
 
@@ -144,6 +177,11 @@ def _score_fault(
     limit_s = None if limit is None else limit / RATE
     cut_short = stop < fault.samples.stop or any(down.start < stop and first < down.stop for down in downtime)
     reached = detect_s is not None or not cut_short
+    flagged = length(covering.clip(None, stop)) / max(stop - first, 1)
+    around = nearest(healthy, fault.samples)
+    around_share = overlap(np.concatenate([as_spans([]), *relevant]), around) / max(length(around), 1)
+    by_chance = detect_s is not None and not requirements.above_chance(flagged, around_share)
+    in_time = detect_s is not None and not by_chance and (limit_s is None or detect_s < limit_s)
     return FaultScore(
         id=fault.id,
         target=fault.target,
@@ -151,10 +189,12 @@ def _score_fault(
         reached=reached,
         detect_s=detect_s,
         isolate_s=delay(own),
-        flagged_share=length(covering.clip(None, stop)) / max(stop - first, 1),
+        flagged_share=flagged,
         release_s=round(fall / RATE - fault.end, 9) if held_to_the_end else None,
         limit_s=limit_s,
-        in_time=(detect_s is not None and (limit_s is None or detect_s < limit_s)) if reached else None,
+        in_time=in_time if reached else None,
         isolated_share=length(own.clip(None, stop)) / max(stop - first, 1),
         samples=max(stop - first, 0) if reached else 0,
+        around_share=around_share,
+        by_chance=by_chance,
     )

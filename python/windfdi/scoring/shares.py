@@ -41,6 +41,42 @@ def _complement(spans: Spans, samples: int) -> Spans:
     return np.concatenate([[0], spans.clip(0, samples).ravel(), [samples]]).reshape(-1, 2)
 
 
-def wrongly_flagged(spans: Mapping[str, Spans], excused: Mapping[str, Sequence[range]], samples: int) -> int:
-    """The samples at which any flag is up outside those for which it is excused."""
-    return length(*(without(own, as_spans(excused[flag]), samples) for flag, own in spans.items() if len(own)))
+def overlap(one: Spans, other: Spans) -> int:
+    """How many samples are in both."""
+    return length(one) + length(other) - length(one, other)
+
+
+def nearest(spans: Spans, during: range) -> Spans:
+    """Of some spans in order: the samples nearest to a stretch, up to as many before it and as many after as it has.
+
+    >>> nearest(np.array([[0, 8], [9, 10], [20, 22]]), range(10, 13)).tolist()
+    [[6, 8], [9, 10], [20, 22]]
+    """
+
+    def first(side: Spans) -> Spans:
+        sizes = side[:, 1] - side[:, 0]
+        taken = np.clip(len(during) - (np.cumsum(sizes) - sizes), 0, sizes)
+        return np.column_stack([side[:, 0], side[:, 0] + taken])
+
+    before, after = spans.clip(None, during.start), spans.clip(during.stop, None)
+    return union(-first(-before[::-1, ::-1])[:, ::-1], first(after))
+
+
+def unexcused(spans: Mapping[str, Spans], excused: Mapping[str, Sequence[range]], samples: int) -> dict[str, Spans]:
+    """For each flag that rose, the samples at which it is up outside those for which it is excused."""
+    return {flag: without(own, as_spans(excused[flag]), samples) for flag, own in spans.items() if len(own)}
+
+
+def time_by_mask(spans: Mapping[str, Spans], masks: Mapping[str, int]) -> dict[int, int]:
+    """The samples at which any flag is up, counted apart for each bitwise or of the masks of those that are.
+
+    >>> time_by_mask({"a": np.array([[0, 5]]), "b": np.array([[3, 9]])}, {"a": 1, "b": 2})
+    {1: 3, 2: 4, 3: 2}
+    """
+    edges = np.unique(np.concatenate([as_spans([]), *spans.values()]))
+    up = np.zeros(max(len(edges) - 1, 0), dtype=np.int64 if max(masks.values(), default=0) < 2**63 else object)
+    for flag, own in spans.items():
+        up[np.searchsorted(own.ravel(), edges[:-1], side="right") % 2 == 1] |= masks[flag]
+    found, place = np.unique(up, return_inverse=True)
+    times = np.bincount(place, np.diff(edges))
+    return {int(mask): int(time) for mask, time in zip(found, times, strict=True) if mask}

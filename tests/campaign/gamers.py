@@ -67,6 +67,56 @@ class Silent(Timetable):
         pass
 
 
+class Clock(Timetable):
+    """After 300 s, when faults can begin, every flag is up but for one sample a second."""
+
+    def __init__(self, turbine):
+        self.count, self.flags = 0, turbine.components
+
+    def up(self, sample, y):
+        return ((sample > 30_000) & (sample % 100 > 0))[:, None]
+
+    def step_block(self, y, u, flags, residuals):
+        flags[:] = self.up(self.count + np.arange(len(y)), y)
+        self.count += len(y)
+
+
+class Pulses(Clock):
+    """Spends its 1% of the healthy time where a drawn fault is likeliest."""
+
+    def __init__(self):
+        self.count, self.flags = 0, ("any",)
+
+    def up(self, sample, y):
+        age = sample[:, None] / 100 - [415, 425, 435, 1645]
+        return ((age >= 0) & (age < 6.3)).any(axis=1, keepdims=True)
+
+
+class Ramp(Clock):
+    """Flags more and more of each 10 s, so that a stretch has more than the time before it."""
+
+    def up(self, sample, y):
+        return (sample % 1000 < sample / 200)[:, None]
+
+
+class Lottery(Clock):
+    """Every 40 s it blames a third of the components, drawn by the noise, so that no two runs are alike."""
+
+    lots = None
+
+    def up(self, sample, y):
+        if self.lots is None:
+            self.lots = np.random.default_rng(int(abs(np.nansum(y[0])) * 1e6)).random((200, len(self.flags))) < 1 / 3
+        return self.lots[sample // 4000] & (sample % 4000 > 0)[:, None]
+
+
+class Weather(Clock):
+    """Reads a signal that says nothing of faults: it blames everything while the blades are pitched."""
+
+    def up(self, sample, y):
+        return ((np.nan_to_num(y[:, 0]) > 8) & (sample % 500 > 0))[:, None]
+
+
 class Latch(UpDownCounters):
     """A real method whose flags never fall."""
 
@@ -91,3 +141,9 @@ class Shotgun(windfdi.BlockDetector):
         seen = np.zeros((len(y), len(self.real.flags)), dtype=bool)
         self.real.step_block(y, u, seen, np.zeros(seen.shape))
         flags[:] = seen.any(axis=1, keepdims=True)
+
+
+class Vague(Shotgun):
+    """No gamer: a real method that says only that something is wrong."""
+
+    flags = ("any",)

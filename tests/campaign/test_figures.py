@@ -20,6 +20,7 @@ from windfdi.campaign.plan import make_plan
 from windfdi.campaign.store import TABLE_NAMES, Store
 from windfdi.campaign.summary import _Alarms
 from windfdi.campaign.sweep import read_sweeps, vary
+from windfdi.campaign.table_formats import fine_percent
 from windfdi.campaign.trial import blame
 from windfdi.detectors.udc import UpDownCounters
 from windfdi.fmi.description.port_map import PortMap, port_map_files
@@ -129,6 +130,12 @@ def test_sweeps_reach_their_place():
         ({"detectors": []}, "at least one detector"),
         ({"detectors": UpDownCounters()}, "a new detector for each run"),
         ({"runs": 0}, "runs must be a whole number of 1 or more"),
+        ({"runs": 10**9}, "1,000,000,000 runs, but the limit is 1,000,000"),
+        ({"runs": 10**4, "sweep": "shift=0:1:1000"}, "10,000,000 runs, but the limit"),
+        ({"sweep": {"shift": range(10**9)}}, "more values than the limit, 10000"),
+        ({"sweep": "shift=0:1:1000000000"}, "a count from 2 to 10000"),
+        ({"sweep": "detector.all.colour=1,2"}, "none of the detectors has the option 'colour'"),
+        ({"components": "pich"}, "no component 'pich' to score. Did you mean 'pitch'"),
         ({"workers": 0}, "workers must be a whole number"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "cannot go with --scheduler"),
         ({"timeout": float("nan")}, "timeout"),
@@ -139,6 +146,11 @@ def test_bad_input(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         campaign.run(**{"scenarios": "demo", "out": tmp_path / "out", "compiler": "embedded", **changes})
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("share", "text"), [(0.99996, "100"), (0.9994, "99.9"), (1, "100"), (2.5e-5, "0.0025")])
+def test_a_share_is_never_printed_with_an_exponent(share, text):
+    assert fine_percent(share) == text
 
 
 def test_blame():
@@ -172,7 +184,7 @@ def made_up(tmp_path_factory):
             delay = [0.02, 0.02, 0.04 * (seed + 1), 0.1, 1.0, None if seed else 3.0][case]
             run = Outcome(campaign=store.plan.id, case=case, seed=seed, samples=100_000, seconds=0.2)
             run.points = [OperatingPoint(wind=7.04, omega_g=100, P_g=1.02e6, beta=0.1)]
-            run.detectors = {"eager": detector(0.01, 1 + seed), MARKUP: detector(delay, 0)}
+            run.detectors = {"eager": detector(0.01, 2 + seed % 2), MARKUP: detector(delay, 0)}
             store.save(run if (case, seed) != (5, 3) else run.model_copy(update={"error": MARKUP}))
     campaign.report(store.folder)
     return campaign.load(store.folder)
@@ -199,7 +211,7 @@ def test_the_summary(made_up):
 
 def test_tables_keep_text_as_text(made_up):
     folder = made_up.folder / "tables"
-    assert {path.stem for path in folder.iterdir()} == set(TABLE_NAMES)
+    assert {path.stem for path in folder.iterdir()} == set(TABLE_NAMES) - {"pairs", "equal-false-alarms"}
     for path in folder.glob("*.csv"):
         assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row)
     row = list(csv.DictReader(io.StringIO((folder / "faults.csv").read_text("utf-8"))))[4]

@@ -10,21 +10,24 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 from support import ROOT, run
 from windfdi import campaign
 from windfdi.campaign import estimates
+from windfdi.campaign.ranking import Times, rank
+from windfdi.campaign.trade_off import isolated_at
 
-GAMERS = ["Timetable", "AlwaysUp", "HeldTimetable", "Blips", "Silent", "Latch", "Shotgun"]
+CLUELESS = ["Clock", "Pulses", "Ramp", "Lottery", "Weather", "Silent"]
+GAMERS = [*CLUELESS, "Timetable", "AlwaysUp", "HeldTimetable", "Blips", "Latch", "Shotgun"]
 FILE = Path(__file__).with_name("gamers.py")
 
 
 @pytest.fixture(scope="module")
 def ranked(tmp_path_factory):
-    detectors = ["udc", "likelihood", *(f"{FILE}:{name}" for name in GAMERS)]
+    detectors = ["udc", "likelihood", *(f"{FILE}:{name}" for name in [*GAMERS, "Vague"])]
     out = tmp_path_factory.mktemp("blind")
-    return campaign.run("blind", runs=5, detectors=detectors, workers=1, compiler="embedded", out=out)
+    return campaign.run("blind", runs=5, detectors=detectors, workers=1, compiler="embedded", out=out, report=False)
 
 
 @pytest.mark.parametrize("gamer", GAMERS)
@@ -39,6 +42,61 @@ def test_each_fails_for_its_own_reason(ranked):
     assert [name for name in GAMERS if ranked[name]["informed"]] == ["Latch", "Shotgun"]
     assert not ranked["Latch"]["requirements"]["healthy_time"]
     assert not ranked["Shotgun"]["requirements"]["wrong_flags"]
+
+
+def test_detectors_at_chance_come_last(ranked):
+    informed = [row["informed"] for row in ranked.summary["results"]]
+    assert informed == sorted(informed, reverse=True)
+    assert ranked["Vague"]["informed"]
+    assert [ranked[name]["chance"]["lift"] for name in ("Clock", "Pulses", "Ramp")] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("scenario", ["field", "demo"])
+def test_what_says_nothing_is_at_chance_elsewhere_too(scenario, tmp_path):
+    detectors = ["smo", *(f"{FILE}:{name}" for name in CLUELESS)]
+    done = campaign.run(scenario, runs=3, first_seed=80, detectors=detectors, workers=1, out=tmp_path, report=False)
+    assert [name for name in CLUELESS if done[name]["informed"]] == []
+
+
+def entry(name, isolated, flagged, low):
+    """A row that meets every limit but that on the healthy time."""
+    shares = {"faulty_isolated": isolated, "faulty_flagged": max(isolated, 0.02), "wrongly_flagged": 0}
+    row = {key: {"share": share, "ci": [share, share]} for key, share in shares.items()}
+    row |= dict.fromkeys(["detected", "isolated", "in_time", "detect_s", "false_alarm_rate"])
+    chance = {"lift": row["faulty_flagged"]["share"], "luck": 0}
+    return row | {"detector": name, "chance": chance, "healthy_flagged": {"share": flagged, "ci": [low, 1]}}
+
+
+def test_a_limit_is_no_cliff():
+    rows = [entry("little", 0.02, 0, 0), entry("within", 0.85, 0.014, 0), entry("beyond", 0.85, 0.02, 0.0101)]
+    rows += [entry("half", 0.5, 0, 0), entry("far", 0.9, 0.8, 0.75)]
+    ranked = rank(rows, {row["detector"]: Times() for row in rows})
+    assert [row["detector"] for row in ranked] == ["within", "beyond", "half", "little", "far"]
+    assert [row["merit"] for row in ranked] == pytest.approx([0.85, 0.85 / 1.01, 0.5, 0.02, 0.012])
+
+
+@given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 100)), min_size=1, max_size=8))
+def test_the_share_at_a_budget_is_the_best_mixture_of_settings(points):
+    flagged, isolated = np.array(points).T / [[1000], [100]]
+    best = optimize.linprog(-isolated, [flagged], [0.01], [np.ones(len(points))], [1])
+    assert isolated_at(0.01, flagged, isolated) == pytest.approx(-best.fun if best.success else np.nan, nan_ok=True)
+
+
+def test_scores_over_some_components_are_those_of_the_runs(ranked):
+    chosen = ["beta1_m1", "beta1_m2", "pitch1", "omega_g_m1", "omega_g_m2"]
+    detectors = {"udc": "udc", "Latch": f"{FILE}:Latch"}
+    runs = [run("blind", seed=seed, detectors=detectors, signals=False) for seed in range(5)]
+    for name in detectors:
+        row, scores = ranked.over("blade1,omega_g")[name], [result.over(chosen).score[name] for result in runs]
+        faults = [fault for score in scores for fault in score.faults]
+        assert 0 < len(faults) == sum(fault["runs"] for fault in row["faults"]) < 30
+        assert row["false_alarms"]["total"] == sum(score.false_alarms for score in scores)
+        healthy = np.average([s.healthy_flagged_share for s in scores], weights=[s.healthy_samples for s in scores])
+        isolated = np.average([f.isolated_share for f in faults], weights=[f.samples for f in faults])
+        wrong = np.mean([score.wrong_flag_share for score in scores])
+        shares = [row[key]["share"] for key in ("healthy_flagged", "faulty_isolated", "wrongly_flagged")]
+        assert shares == pytest.approx([healthy, isolated, wrong], abs=1e-6)
+    assert row["healthy_flagged"]["share"] < ranked["Latch"]["healthy_flagged"]["share"]
 
 
 def test_the_lead_is_a_paired_interval_over_the_runs(ranked):
@@ -57,6 +115,9 @@ def test_the_lead_is_a_paired_interval_over_the_runs(ranked):
     assert [first["lead"]["share"], *first["lead"]["ci"]] == pytest.approx([share, *interval], abs=1e-6)
     assert (first["lead"]["beats"] == "yes") == (interval[0] > 0)
     assert ranked.summary["results"][-1]["lead"] is None
+    back = ranked.compare(second["detector"], first["detector"])["faulty_isolated"]
+    assert [back["share"], *back["ci"]] == pytest.approx([-share, -interval[1], -interval[0]], abs=1e-6)
+    assert ranked.compare("Silent", "AlwaysUp")["healthy_flagged"] == {"share": -1, "ci": [-1, -1]}
 
 
 def test_a_campaigns_run_is_that_of_its_seed(ranked):

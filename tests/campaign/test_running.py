@@ -19,8 +19,11 @@ import windfdi
 from support import fault, scenario
 from windfdi import InputError, SimulationError, campaign
 from windfdi.campaign import store
+from windfdi.campaign.outcome import DetectorOutcome, Outcome
+from windfdi.campaign.plan import make_plan
 from windfdi.cli import app
 from windfdi.export.results import export_results
+from windfdi.simulation import Settings
 
 SCENARIO = """format = 1
 name = "=short"
@@ -155,6 +158,45 @@ def test_another_campaign_is_refused(done, tmp_path, changes, edit, message):
     with pytest.raises(InputError, match=message):
         campaign.run(**arguments(tmp_path, **changes))
     assert contents(tmp_path / "out") == contents(done.folder)
+
+
+def test_detectors_are_added_without_running_the_others_again(done, tmp_path):
+    whole = arguments(tmp_path, workers=1)
+    campaign.run(**whole | {"detectors": ["udc"], "include": []})
+    before = json.loads((tmp_path / "out/runs/case0-seed0.json").read_text())["detectors"]
+    (tmp_path / "bad.py").write_text("class Bad:\n    def step(self, y, u):\n        raise ValueError\n")
+    assert campaign.run(**whole | {"detectors": ["udc", f"{tmp_path / 'bad.py'}:Bad"]}).failed == 6
+    campaign.run(**whole)
+    after = json.loads((tmp_path / "out/runs/case0-seed0.json").read_text())["detectors"]
+    assert {name: after[name] for name in before} == before  # with their timings
+    assert contents(tmp_path / "out") == contents(done.folder)
+    with pytest.raises(InputError, match=r"it has Gap\. To add a detector, name those that it has too"):
+        campaign.run(**whole | {"detectors": ["udc", "eb"]})
+
+
+@pytest.mark.parametrize(
+    "naming",
+    [
+        "    def __init__(self, model='limit.txt'): pass",
+        "    def __init__(self, *, models=[Path(__file__).with_name('limit.txt')]): pass",
+        "    MODEL = 'limit.txt'",
+    ],
+)
+def test_a_file_that_a_class_names_by_default_is_part_of_the_campaign(tmp_path, monkeypatch, naming):
+    monkeypatch.chdir(tmp_path)
+    Path("own.py").write_text(f"from pathlib import Path\nclass Own:\n{naming}\n    def step(self, y, u): pass\n")
+
+    def planned(text):
+        Path("limit.txt").write_text(text)
+        settings = Settings(detectors="own.py:Own")
+        return store.Store(Path("out"), make_plan(scenario(), settings, (), [], runs=1, first_seed=0, vary_wind=False))
+
+    (first := planned("1")).start()
+    found = DetectorOutcome(faults=[], false_alarms=0, longest_false_alarm_s=0, seconds=0)
+    first.save(Outcome(campaign=first.plan.id, case=0, seed=0, detectors={"Own": found}))
+    planned("1").check()
+    with pytest.raises(InputError, match=r"another content of .*limit\.txt"):
+        planned("2").check()
 
 
 def test_a_folder_of_something_else_is_refused(tmp_path):

@@ -28,6 +28,22 @@ def holds(now, stored):
     return now == (pytest.approx(stored, rel=1e-9) if isinstance(stored, float) else stored)
 
 
+def test_a_result_of_the_second_release_opens_whole():
+    folder = ROOT / "tests/stored/result-3637cb5"
+    result = windfdi.load(folder)
+    assert holds(result.score.to_dict(), json.loads((folder / "score.json").read_text("utf-8")))
+    assert result["smo.flag.converter"][11:21].all()
+
+
+def test_trained_models_of_format_2_give_the_flags_that_they_did():
+    folder = ROOT / "tests/stored/models-format-2"
+    models = {path.name.partition("-")[0]: path for path in folder.glob("*-benchmark*.json")}
+    detectors = {name: f"{name}(model={str(path)!r})" for name, path in models.items()}
+    result = run(ROOT / "tests/stored/models-format-1/scenario.toml", detectors=detectors, signals=False)
+    now = {name: {flag: s.tolist() for flag, s in own.items() if len(s)} for name, own in result.spans.items()}
+    assert now == json.loads((folder / "spans.json").read_text("utf-8"))
+
+
 def test_a_result_of_format_1_opens_whole(tmp_path):
     folder = ROOT / "tests/stored/result-format-1"
     result, stored = windfdi.load(folder), json.loads((folder / "score.json").read_text("utf-8"))
@@ -71,12 +87,13 @@ def test_a_test_script_of_format_1_passes_as_it_did(tmp_path):
     assert (done.exit_code, "2 passed, 0 failed" in done.stdout, done.stdout.count("expected")) == (0, True, 5)
 
 
-def test_a_campaign_of_format_1_opens_whole_and_is_reported_again(tmp_path):
-    stored = ROOT / "tests/stored/campaign-format-1"
+@pytest.mark.parametrize(("name", "detector"), [("format-1", "udc(cutoff=8)"), ("3637cb5", "eb(threshold=7)")])
+def test_a_campaign_of_format_1_opens_whole_and_is_reported_again(tmp_path, name, detector):
+    stored = ROOT / f"tests/stored/campaign-{name}"
     summary, timing = (json.loads((stored / f"{name}.json").read_text("utf-8")) for name in ("summary", "timing"))
     opened = campaign.load(stored)
     assert holds(opened.summary, summary | {"format": opened.summary["format"]})
     assert holds(opened.timing, timing)
     folder = shutil.copytree(stored, tmp_path / "campaign")
-    assert "udc(cutoff=8)" in campaign.report(folder).read_text("utf-8")
+    assert detector in campaign.report(folder).read_text("utf-8")
     assert holds(*(pq.read_table(place / "runs.parquet").to_pydict() for place in (folder, stored)))

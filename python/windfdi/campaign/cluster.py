@@ -11,8 +11,9 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
+from windfdi.campaign.code import code_hash
 from windfdi.campaign.outcome import Job, Outcome
-from windfdi.campaign.plan import Plan, built, code_hash, swap_paths
+from windfdi.campaign.plan import Plan, built, swap_paths
 from windfdi.campaign.workers import Pool, Stopped
 from windfdi.errors import InputError, SimulationError, WindFDIError
 from windfdi.fmi.description.port_map import PortMap
@@ -31,7 +32,7 @@ class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
     """The campaign's files, by their paths on the client. As a plugin, it also reaches workers that join later."""
 
     def __init__(self, plan: Plan) -> None:
-        self.code = plan.code
+        self.code = code_hash()
         self.contents = {path: Path(path).read_bytes() for path in plan.files}
         self.folder = os.getcwd()
         for model in {case.scenario["plant"] for case in plan.cases if "plant" in case.scenario}:

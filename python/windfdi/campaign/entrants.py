@@ -4,17 +4,18 @@ import ast
 import importlib
 import inspect
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial, partialmethod
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, Field
 
-from windfdi.campaign.sweep import DETECTOR, Value, resolve
+from windfdi.campaign.code import code_hash
+from windfdi.campaign.sweep import DETECTOR, EVERY, Value, resolve
 from windfdi.detectors.fmu import FmuDetector
 from windfdi.detectors.registry import SHIPPED, Detectors, find_class, fmu_name, instantiate, is_fmu, split_options
-from windfdi.errors import InputError, suggest
+from windfdi.errors import InputError, UnsuitedError, suggest
 from windfdi.fmi.guest import guest_files, start_value
 from windfdi.simulation.controllers import Named
 from windfdi.turbine import Turbine
@@ -35,10 +36,18 @@ class Entrant(BaseModel):
     """The options that name a file."""
     settings: dict[str, Value] = Field(default_factory=dict)
     """The swept options, by the sweep's key."""
+    pickled: str | None = None
+    """A class that no file holds, as `by_value` packs it."""
+    code: str = ""
+    """A hash of that class, or of the code in windfdi that it may use and that the plan's own hash leaves out."""
 
     def load(self) -> Any:
         """The class. A user's file is run anew, so that no run sees what another left in it."""
         module, _, name = self.source.rpartition(":")
+        if self.pickled:
+            from windfdi.campaign.by_value import unpacked
+
+            return unpacked(self.pickled)
         if not module:
             return find_class(f"{self.file}:{name}" if self.file else name)
         try:
@@ -46,16 +55,19 @@ class Entrant(BaseModel):
         except (ImportError, AttributeError) as error:
             raise InputError(f"detector {self.source}: cannot be imported: {error}.") from None
 
-    def make(self, turbine: Turbine) -> Any:
-        """A new detector."""
-        options = {key: ast.literal_eval(text) for key, text in self.options.items()}
+    def make(self, turbine: Turbine, **more: Any) -> Any:
+        """A new detector, with any further options."""
+        options = {key: ast.literal_eval(text) for key, text in self.options.items()} | more
         if not self.source:
             return FmuDetector(str(self.file), **options | self.paths)
         return instantiate(self.load(), turbine, "detector", options | self.paths)
 
-    def as_controller(self) -> Named:
+    def as_controller(self) -> Named | type:
         """What the settings take, if this is a controller. Another tool's has a file, and no `source`."""
         options = {key: ast.literal_eval(text) for key, text in self.options.items()}
+        if self.pickled:
+            cls = self.load()
+            return type(cls.__name__, (cls,), {"__init__": partialmethod(cls.__init__, **options | self.paths)})
         return Named(":".join(filter(None, [self.file, self.source])), options | self.paths)
 
     def usual(self, option: str) -> Any:
@@ -66,18 +78,48 @@ class Entrant(BaseModel):
             return start_value(self.file, option) if is_fmu(self.file) else None
         return getattr(inspect.signature(self.load()).parameters.get(option), "default", None)
 
+    def has(self, option: str) -> bool:
+        """Whether it takes an option."""
+        return option in inspect.signature(self.load()).parameters if self.source else self.usual(option) is not None
+
+    def varied(self) -> dict[str, Value]:
+        """The swept options by their own names, as the sweep wrote them."""
+        return {key.rpartition(".")[2]: value for key, value in self.settings.items()}
+
+    def number(self, option: str) -> float | None:
+        """The number that an option was given, if any. No code is loaded for it."""
+        value = ast.literal_eval(self.options.get(option, "None"))
+        return value if isinstance(value, int | float) else None
+
     def swept(self, values: Mapping[str, Value]) -> "Entrant":
         """A copy with these options, where `80%` is that share of the usual value."""
         return self.with_options({key: resolve(key, value, partial(self.usual, key)) for key, value in values.items()})
 
     def files(self) -> list[Path]:
-        """Its file, the neighbours that this imports, and the files that its options name."""
+        """Its file, the neighbours that this imports, and the files that its options name, or their defaults."""
         if is_fmu(self.file):
             return [file.resolve() for file in guest_files(Path(self.file), self.paths)]
         found = [Path(self.file)] if self.file else []
         for file in found:  # it grows
             found += [other for other in dict.fromkeys(_imports(file, found[0].parent)) if other not in found]
-        return [*found, *map(Path, self.paths.values())]
+        return [*found, *map(Path, self.paths.values()), *(() if self.source in SHIPPED else self._default_files())]
+
+    def _default_files(self) -> Iterator[Path]:
+        """The files that its class names: by a constructor's default, also a base class's, or by an attribute."""
+        values: list[Any] = []
+        classes = getattr(self.load(), "__mro__", ())
+        for cls in (cls for cls in classes if not cls.__module__.startswith(("windfdi.", "builtins"))):
+            values += [value for key, value in vars(cls).items() if not key.startswith("__")]
+            if inspect.isfunction(vars(cls).get("__init__")):
+                parameters = inspect.signature(cls.__init__).parameters
+                values += [p.default for key, p in parameters.items() if key not in self.options | self.paths]
+        folders = [Path(), *([Path(self.file).parent] if self.file else [])]
+        for value in values:
+            for item in (
+                value.values() if isinstance(value, dict) else value if type(value) in (list, tuple) else [value]
+            ):
+                places = [str(folder / item) for folder in folders] if isinstance(item, str | Path) else []
+                yield from (Path(place).resolve() for place in places if _is_file(place))
 
     def with_options(self, options: Mapping[str, Any]) -> "Entrant":
         """A copy with these options too."""
@@ -88,14 +130,28 @@ class Entrant(BaseModel):
         return self.model_copy(update={"options": literals, "paths": paths})
 
 
-def enter(detectors: Detectors, sweeps: Mapping[str, list[Value]], turbine: Turbine) -> list[Entrant]:
-    """An entrant for each detector and each combination of its swept options. They are named as `run` names them."""
+def enter(
+    detectors: Detectors, sweeps: Mapping[str, list[Value]], turbines: Sequence[Turbine]
+) -> tuple[list[Entrant], list[str]]:
+    """An entrant for each detector and each combination of its swept options. They are named as `run` names them.
+
+    With them comes a note for each that `all` leaves out, since it does not suit one of the turbines.
+    """
     items: list[tuple[Any, Any]]
+    turbine, notes = turbines[0], []
     if isinstance(detectors, Mapping):
         items = list(detectors.items())
     else:
-        given = detectors if isinstance(detectors, Iterable) and not isinstance(detectors, str) else [detectors]
-        items = [(None, part) for item in given for part in (SHIPPED if item == "all" else [item])]
+        given = list(detectors) if isinstance(detectors, Iterable) and not isinstance(detectors, str) else [detectors]
+        suited = list(SHIPPED)
+        for name, other in itertools.product(SHIPPED if "all" in given else (), turbines):
+            try:
+                instantiate(find_class(name), other, "detector")
+            except UnsuitedError as error:
+                if name in suited:
+                    suited.remove(name)
+                    notes.append(f"{name} is left out: {error}")
+        items = [(None, part) for item in given for part in (suited if item == "all" else [item])]
     named: dict[str, Entrant] = {}
     for name, item in items:
         if name is None and isinstance(item, str) and item in SHIPPED and named.get(item) == _describe(item, item):
@@ -119,14 +175,23 @@ def enter(detectors: Detectors, sweeps: Mapping[str, list[Value]], turbine: Turb
     swept_by_name: dict[str, dict[str, list[Value]]] = {name: {} for name in named}
     for key, values in sweeps.items():
         if key.startswith(DETECTOR):
-            name = key.removeprefix(DETECTOR).rpartition(".")[0]
+            name, option = key.removeprefix(DETECTOR).rpartition(".")[::2]
+            if name == EVERY and name not in named:
+                if not (having := [name for name, entrant in named.items() if entrant.has(option)]):
+                    raise InputError(f"sweep {key}: none of the detectors has the option '{option}'.")
+                for name in having:  # its own sweep of that option goes first
+                    if f"{DETECTOR}{name}.{option}" not in sweeps:
+                        swept_by_name[name][key] = values
+                continue
             if name not in named:
                 raise InputError(
                     f"sweep {key}: the campaign has no detector '{name}'. The key is detector.NAME.OPTION. "
                     + suggest(name, named)
                 )
             swept_by_name[name][key] = values
-    return [variant for name, entrant in named.items() for variant in _variants(entrant, swept_by_name[name])]
+    for entrant in named.values():
+        entrant.code += code_hash(entrant.source if entrant.source in SHIPPED and not entrant.file else None)
+    return [variant for name, entrant in named.items() for variant in _variants(entrant, swept_by_name[name])], notes
 
 
 def _variants(entrant: Entrant, sweeps: Mapping[str, list[Value]]) -> Iterator[Entrant]:
@@ -154,7 +219,7 @@ def enter_controller(item: Any) -> Entrant:
 def controller_files(entrant: Entrant) -> list[Path]:
     """The user's files that a controller reads."""
     named = entrant.as_controller()
-    if host := named.host():
+    if isinstance(named, Named) and (host := named.host()):
         return [path.resolve() for path in host.files(Path(named.source), **named.options)]
     return entrant.files()
 
@@ -182,9 +247,10 @@ def _describe(name: str, item: Any, role: str = "detector") -> Entrant:
     except (TypeError, OSError):
         path = Path()
     if not path.is_file() or item.__qualname__ != item.__name__:
-        raise InputError(
-            f"{role} {item.__name__}: workers load it from its file, so define it at the top level of a .py file."
-        )
+        from windfdi.campaign.by_value import packed
+
+        pickled, code = packed(item, role)
+        return Entrant(name=name, family=name, source=item.__name__, pickled=pickled, code=code)
     if path.with_name("__init__.py").is_file() and item.__module__ != "__main__":
         return Entrant(name=name, family=name, source=f"{item.__module__}:{item.__name__}")
     return Entrant(name=name, family=name, source=item.__name__, file=str(path))

@@ -1,6 +1,7 @@
 """What a worker is asked, and what it answers. The answer is what runs/ keeps."""
 
-from typing import Any
+import itertools
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
@@ -52,6 +53,17 @@ class FaultOutcome(BaseModel):
     fault_false_alarms: int
     isolated_share: float | None = None
     samples: int = 0
+    around_share: float | None = None
+    by_chance: bool = False
+
+
+class Mistakes(NamedTuple):
+    """What some flags did wrong in a run."""
+
+    healthy_samples: int = 0
+    wrong_samples: int = 0
+    false_alarms: int = 0
+    longest_false_alarm_s: float = 0.0
 
 
 class DetectorOutcome(BaseModel):
@@ -68,6 +80,23 @@ class DetectorOutcome(BaseModel):
     wrong_flag_share: float | None = None
     in_python: bool = False
     """Whether it is a user's that Python calls for each sample."""
+    elsewhere: list[float] | None = None
+    """Where faults are drawn: the `flagged_share` that these flags would get for each fault of the next seed."""
+    mistakes: dict[int, Mistakes] | None = None
+    """By the components that the flags cover: a bit for each of the outcome's `components`."""
+
+    def over(self, kept: list[bool], mask: int, samples: int) -> "DetectorOutcome":
+        """With some of the faults, and the flags that cover any component in a mask."""
+        changes: dict[str, Any] = {"faults": list(itertools.compress(self.faults, kept))}
+        if self.mistakes is not None:
+            own = [mistakes for covered, mistakes in self.mistakes.items() if covered & mask]
+            changes |= {
+                "healthy_flagged_share": sum(m.healthy_samples for m in own) / max(self.healthy_samples or 0, 1),
+                "wrong_flag_share": sum(m.wrong_samples for m in own) / max(samples, 1),
+                "false_alarms": sum(m.false_alarms for m in own),
+                "longest_false_alarm_s": max((m.longest_false_alarm_s for m in own), default=0.0),
+            }
+        return self.model_copy(update=changes)
 
 
 class Accommodated(BaseModel):
@@ -79,7 +108,7 @@ class Accommodated(BaseModel):
 
 
 class Outcome(BaseModel):
-    """One run. If it has an error, it has nothing else."""
+    """One run. If it has an error, it has nothing else, unless it failed for detectors that were added later."""
 
     format: int = FORMAT
     campaign: str
@@ -89,6 +118,7 @@ class Outcome(BaseModel):
     samples: int = 0
     drawn: dict[str, Any] | None = None
     """The tables that the seed drew, if the scenario has ranges."""
+    components: list[str] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     detectors: dict[str, DetectorOutcome] = Field(default_factory=dict)
     points: list[OperatingPoint] = Field(default_factory=list)

@@ -1,16 +1,17 @@
 """What a campaign consists of: campaign.json. It also decides whether two campaigns are the same."""
 
 import functools
-import hashlib
 import itertools
 import json
+import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from windfdi.campaign.code import COMMON, code_hash
 from windfdi.campaign.entrants import Entrant, controller_files, enter, enter_controller
 from windfdi.campaign.sweep import CONTROLLER, DETECTOR, Sweeps, Value, place, read_sweeps, vary
 from windfdi.compilers import build_cached
@@ -26,11 +27,15 @@ from windfdi.plants.parameters import plant_parameters
 from windfdi.results.record import versions
 from windfdi.scenario import Scenario, load_scenario, resolve
 from windfdi.scenario.resolving import data_sheet
+from windfdi.scoring.choice import Components, chosen_components
 from windfdi.simulation.settings import Settings
 from windfdi.turbine import TURBINES
 
 FORMAT = 1
 TEST_SETS = tuple(f"benchmark-{number}" for number in range(1, 8))
+MAX_RUNS = 1_000_000
+"""Of all scenarios, combinations and seeds together. Each leaves a file in one folder."""
+INCLUDED = ""
 
 Scenarios = Scenario | str | Path | Iterable[Scenario | str | Path]
 
@@ -83,6 +88,11 @@ class Plan(Shared):
     versions: dict[str, str]
     id: str = ""
     """A hash of `identity`, which each saved run repeats."""
+    reads: dict[str, list[str]] = Field(default_factory=dict)
+    """The files that only detectors read, by the detector's name; under INCLUDED, those that the user listed."""
+    components: list[str] = Field(default_factory=list)
+    """Those that are scored, if not all are. The runs do not depend on it."""
+    notes: list[str] = Field(default_factory=list)
 
     @property
     def seeds(self) -> range:
@@ -96,21 +106,42 @@ class Plan(Shared):
             return data | {"wind": data["wind"] | {"seed": data["wind"].get("seed", 0) + seed}}
         return data
 
+    def has_all(self, detectors: Container[str]) -> bool:
+        """Whether each of its detectors is among these."""
+        return all(entrant.name in detectors for entrant in self.detectors)
+
+    @functools.cached_property
+    def _contents(self) -> dict[str, str]:
+        """A file counts by its content, not by its place."""
+        return {str(Path(path).parent): "" for path in self.files} | self.files
+
+    def signature(self, entrant: Entrant) -> Any:
+        """All that decides one detector's flags, beyond `identity`."""
+        described = swap_paths(entrant.model_dump(exclude={"pickled"}), self._contents)
+        return described, self.digests(entrant.name)
+
+    def digests(self, reader: str) -> set[str]:
+        """Of the files that one of `reads` names."""
+        return {self.files[path] for path in self.reads.get(reader, ())}
+
     def identity(self) -> dict[str, Any]:
-        """All that decides a run's result, under the words for it. A file counts by its content, not by its place."""
-        folders = {str(Path(path).parent): "" for path in self.files}
-        cases = swap_paths([case.model_dump() for case in self.cases], folders | self.files)
+        """All that decides a run's signals, under the words for it. Detectors that only watch may be added later."""
+        cases = swap_paths(
+            [case.model_dump(exclude={"controller": {"pickled"}}) for case in self.cases], self._contents
+        )
+        watched = set(itertools.chain(*self.reads.values()))
+        drivers = map(self.signature, self.detectors[: self.accommodate])
         return {
-            "other sweeps": list(self.sweeps.items()),
-            "other detectors or options": swap_paths([d.model_dump() for d in self.detectors], folders | self.files),
+            "another version of windfdi": self.code,
+            "other sweeps": [sweep for sweep in self.sweeps.items() if not sweep[0].startswith(DETECTOR)],
             "another controller": sorted({json.dumps(case.pop("controller")) for case in cases}),
             "other scenarios or plants": cases,
-            "other contents of its files": sorted(self.files.values()),
+            "other contents of its files": sorted(digest for path, digest in self.files.items() if path not in watched),
             "another first seed": self.first_seed,
             "another --vary-wind": self.vary_wind,
             "another --probe": self.probe,
             "another --accommodate": self.accommodate,
-            "another version of windfdi": self.code,
+            "another detector to drive the accommodation": [(own, sorted(files)) for own, files in drivers],
         }
 
     def changed_files(self) -> Iterator[str]:
@@ -138,18 +169,6 @@ def sha256(path: str | Path) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
-@functools.cache
-def code_hash() -> str:
-    """Tells two copies of windfdi apart if they could give other results, even under one version number."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    aside = ("cli", "report", "export", "testing", "training", "recording", "campaign", "_data")
-    files = [file for file in package.rglob("*") if file.relative_to(package).parts[0] not in aside]
-    for file in sorted([*files, package / "campaign/trial.py", *LIBRARY.rglob("*")], key=lambda f: f.parts[-2:]):
-        if file.suffix in (".py", ".c", ".json", ".mo"):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:20]
-
-
 def whole_number(name: str, value: Any, least: int) -> int:
     """A count, checked."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) < 2**62:
@@ -158,7 +177,12 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 def make_plan(
-    scenarios: Scenarios, settings: Settings, sweep: Sweeps, include: Sequence[str | Path], **options: Any
+    scenarios: Scenarios,
+    settings: Settings,
+    sweep: Sweeps,
+    include: Sequence[str | Path],
+    components: Components = None,
+    **options: Any,
 ) -> Plan:
     """Check what the user asks for, and build the plants. No FMU's code runs here. `options` are Plan's own."""
     compiler = settings.compiler
@@ -171,18 +195,25 @@ def make_plan(
     sweeps = read_sweeps(sweep)
     if "name" in sweeps:
         raise InputError("sweep name: a scenario's name changes nothing in its runs.")
-    entrants = enter(settings.detectors, sweeps, data_sheet(loaded[0]))
+    plant_sweeps = {key: values for key, values in sweeps.items() if not key.startswith(DETECTOR)}
+    if (total := options["runs"] * len(loaded) * math.prod(map(len, plant_sweeps.values()))) > MAX_RUNS:
+        raise InputError(
+            f"the campaign would have {total:,} runs, but the limit is {MAX_RUNS:,}. "
+            "Ask for fewer, or split it by --first-seed."
+        )
+    turbines = [data_sheet(scenario) for scenario in loaded]
+    entrants, notes = enter(settings.detectors, sweeps, turbines)
     if settings.accommodate and entrants[0].settings:
         raise InputError(
             f"{entrants[0].family} drives the accommodation, so one run cannot hold several of it. "
             "Run a campaign for each value of its option."
         )
 
-    files = [file for entrant in entrants for file in entrant.files()]
+    files: list[Path] = []
+    reads = {entrant.name: entrant.files() for entrant in entrants} | {INCLUDED: []}
     for path in (Path(item).resolve() for item in include):
         inside = (file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
-        files += inside if path.is_dir() else [path]
-    plant_sweeps = {key: values for key, values in sweeps.items() if not key.startswith(DETECTOR)}
+        reads[INCLUDED] += inside if path.is_dir() else [path]
     if settings.fmu is not None:
         loaded = [scenario.replace(plant=str(_fmu_file(str(settings.fmu))), ports=None) for scenario in loaded]
     if settings.ports is not None:
@@ -210,12 +241,15 @@ def make_plan(
         sweeps=sweeps,
         detectors=entrants,
         cases=cases,
-        files={str(path): sha256(path) for path in dict.fromkeys(files)},
-        code=code_hash(),
+        files={str(path): sha256(path) for path in dict.fromkeys(itertools.chain(*reads.values(), files))},
+        reads={name: [str(path) for path in own if path not in files] for name, own in reads.items() if own},
+        components=list(chosen_components(components, *turbines)),
+        notes=notes,
+        code=code_hash(COMMON),
         versions=versions(),
         **options,
     )
-    plan.id = hashlib.sha256(json.dumps(list(plan.identity().values()), sort_keys=True).encode()).hexdigest()[:20]
+    plan.id = digests.short_hash(json.dumps(list(plan.identity().values()), sort_keys=True).encode())
     return plan
 
 

@@ -1,6 +1,7 @@
-"""The order of the leaderboard, and whether one detector's lead over the next is more than chance."""
+"""The order of the leaderboard, and whether one detector's lead over another is more than luck."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -11,15 +12,24 @@ from windfdi.scoring.requirements import MOST_TIME_FLAGGED
 
 Json = dict[str, Any]
 
-DECISIVE = ("healthy_time", "wrong_flags", "false_alarm_rate")
-"""The requirements that rank, gravest first. No detector meets those on delays and on a false alarm's length."""
+LIMITS = {
+    "healthy_flagged": ("share", MOST_TIME_FLAGGED),
+    "wrongly_flagged": ("share", MOST_TIME_FLAGGED),
+    "false_alarm_rate": ("mean", 1.0),
+}
+"""The requirements that rank. No detector meets those on delays and on a false alarm's length."""
+
+LEAST_LIFT = 0.01
+"""The share of the faulty time that flags must cover beyond chance, to say anything."""
+LUCK = 2.0
+"""The standard deviations of that difference which are put down to luck."""
 
 
 class Times:
     """One detector's samples of each kind, by seed: runs that share a seed are not independent."""
 
     def __init__(self) -> None:
-        self._sums: dict[str, Counter[int]] = {
+        self.sums: dict[str, Counter[int]] = {
             kind: Counter() for kind in ("all", "wrong", "healthy", "flagged", "faulty", "covered", "isolated")
         }
 
@@ -37,7 +47,7 @@ class Times:
             "isolated": sum((fault.isolated_share or 0) * fault.samples for fault in found.faults),
         }
         for kind, count in counts.items():
-            self._sums[kind][seed] += round(count)
+            self.sums[kind][seed] += round(count)
 
     def figures(self) -> Json:
         """The shares, each with its interval."""
@@ -47,12 +57,43 @@ class Times:
             "faulty_flagged": ("covered", "faulty"),
             "faulty_isolated": ("isolated", "faulty"),
         }
-        return {key: estimates.ratio(self._sums[part], self._sums[whole]) for key, (part, whole) in shares.items()}
+        return {key: estimates.ratio(self.sums[part], self.sums[whole]) for key, (part, whole) in shares.items()}
 
-    def lead_over(self, other: "Times") -> Json | None:
-        """The difference in the share of faulty time isolated, with its interval from the pairs of runs."""
-        own, faulty = self._sums["isolated"], self._sums["faulty"]
-        return estimates.ratio({seed: own[seed] - other._sums["isolated"][seed] for seed in faulty}, faulty, least=-1)
+    def lead_over(self, other: "Times", part: str = "isolated", whole: str = "faulty") -> Json | None:
+        """The difference in a share, with its interval from the pairs of runs."""
+        own, theirs, sizes = self.sums[part], other.sums[part], self.sums[whole]
+        return estimates.ratio({seed: own[seed] - theirs[seed] for seed in sizes}, sizes, least=-1)
+
+
+class Chance:
+    """How much of each fault its component's flags cover, against how much they cover of a like stretch without it."""
+
+    def __init__(self) -> None:
+        self.samples = self._covered = self._expected = 0.0
+        self._squares, self._products, self._sizes = 0.0, 0.0, 0.0
+
+    def add(self, samples: int, flagged: float, anyway: float) -> None:
+        """Take a fault of so many samples, and the two shares."""
+        self.samples += samples
+        self._covered += flagged * samples
+        self._expected += anyway * samples
+        self._squares += (anyway * samples) ** 2
+        self._products += anyway * samples**2
+        self._sizes += samples**2
+
+    def figures(self) -> Json | None:
+        """The share that chance covers, the lift above it, and how much of a lift luck would give.
+
+        Flags that say nothing vary as much over the faults as over the like stretches, so the lift of n samples has
+        the variance 2·Σ(nᵢ·(anywayᵢ − share))²/n².
+        """
+        if not self.samples:
+            return None
+        share = self._expected / self.samples
+        spread = max(self._squares - 2 * share * self._products + share**2 * self._sizes, 0.0)
+        found = {"share": share, "lift": self._covered / self.samples - share}
+        found["luck"] = LUCK * math.sqrt(2 * spread) / self.samples
+        return {key: round(value, 7) + 0.0 for key, value in found.items()}
 
 
 def time_requirements(shares: Json) -> dict[str, bool | None]:
@@ -62,38 +103,65 @@ def time_requirements(shares: Json) -> dict[str, bool | None]:
 
 
 def rank(rows: list[Json], times: Mapping[str, Times]) -> list[Json]:
-    """The detectors' rows in order, each with its `rank`, whether it is `informed`, and its `lead` over the next."""
-    rows = [row | {"informed": _informed(row)} for row in rows]
-    merits = list(map(_merit, rows))
-    ranked: list[Json] = [
-        {"rank": 1 + sum(m < own for m in merits)} | row for own, row in zip(merits, rows, strict=True)
-    ]
+    """The detectors' rows in order, each with its `rank`, what decides that, and its `lead` over the next."""
+    rows = [row | {"informed": _informed(row), "allowance": _allowance(row)} for row in rows]
+    for row in rows:
+        row["merit"] = row["faulty_isolated"] and estimates.tidy(row["allowance"] * _share(row, "faulty_isolated"))
+    places = list(map(_place, rows))
+    first_at = {place: i for i, place in reversed(list(enumerate(sorted(places), 1)))}
+    ranked: list[Json] = [{"rank": first_at[place]} | row for place, row in zip(places, rows, strict=True)]
     ranked.sort(key=lambda row: row["rank"])
     for row, following in itertools.zip_longest(ranked, ranked[1:]):
         lead = following and times[row["detector"]].lead_over(times[following["detector"]])
         if lead:
-            clear = "yes" if lead["ci"] and lead["ci"][0] > 0 else "not shown"
-            beats = clear if _standing(row) == _standing(following) or clear == "yes" else "on requirements"
+            alike = row["informed"] == following["informed"] and row["allowance"] <= following["allowance"]
+            beats = "yes" if lead["ci"] and lead["ci"][0] > 0 else "not shown" if alike else "on requirements"
             lead = {"over": following["detector"], "beats": beats} | lead
         row["lead"] = lead
     return ranked
 
 
-def _informed(row: Json) -> bool | None:
-    """Whether its flags say anything: they must cover more of the faulty time than of the healthy time.
+def compare(times: Mapping[str, Times], detector: str, other: str) -> Json:
+    """One detector's two main shares minus another's, on the same runs."""
+    isolated = times[detector].lead_over(times[other])
+    low, high = (isolated or {}).get("ci") or (0, 0)
+    return {
+        "detector": detector,
+        "other": other,
+        "faulty_isolated": isolated,
+        "healthy_flagged": times[detector].lead_over(times[other], "flagged", "healthy"),
+        "isolates": "more" if low > 0 else "less" if high < 0 else "not shown",
+    }
 
-    Without this, a detector that never raises a flag would meet every decisive requirement.
-    """
+
+def _share(row: Json, key: str) -> float:
+    return float((row[key] or {}).get("share", 0))
+
+
+def _informed(row: Json) -> bool | None:
+    """Whether its flags say anything. Without this, one that never raises a flag would meet every limit."""
+    if chance := row["chance"]:
+        return bool(chance["lift"] > LEAST_LIFT + chance["luck"])
     if not row["faulty_flagged"]:
         return None
-    return bool(row["faulty_flagged"]["share"] > (row["healthy_flagged"] or {}).get("share", 0) + MOST_TIME_FLAGGED)
+    # Runs that were stored without the like stretches have only all the healthy time to compare with.
+    return _share(row, "faulty_flagged") > _share(row, "healthy_flagged") + LEAST_LIFT
 
 
-def _standing(row: Json) -> tuple[bool, ...]:
-    return (row["informed"] is False, *(row["requirements"][key] is False for key in DECISIVE))
+def _allowance(row: Json) -> float:
+    """1 while each limit lies within its figure's interval or above; beyond that, the limit over the interval's end."""
+    ends = [(row[key]["ci"] or [row[key][centre]])[0] / limit for key, (centre, limit) in LIMITS.items() if row[key]]
+    return estimates.tidy(1 / max([1.0, *ends]))
 
 
-def _merit(row: Json) -> tuple[float, ...]:
-    """Lower is better."""
-    found = [-(row[key] or {}).get("share", 0) for key in ("faulty_isolated", "detected", "isolated", "in_time")]
-    return (*_standing(row), *found, *((row[key] or {}).get("mean", 0) for key in ("detect_s", "false_alarm_rate")))
+def _place(row: Json) -> tuple[float, ...]:
+    """Lower is better. Merits that differ by under a tenth of a point leave it to what is detected too."""
+    allowance = row["allowance"]
+    return (
+        row["informed"] is False,
+        -round(row["merit"] or 0, 3),
+        -allowance * (_share(row, "faulty_isolated") + _share(row, "faulty_flagged")),
+        -allowance,
+        *(-_share(row, key) for key in ("detected", "isolated", "in_time")),
+        *((row[key] or {}).get("mean", 0) for key in ("detect_s", "false_alarm_rate")),
+    )

@@ -7,14 +7,18 @@ from typing import Any
 
 from rich.console import Console
 
+from windfdi.campaign.ranking import compare
 from windfdi.campaign.rows import write_rows
 from windfdi.campaign.store import ROWS, RUNS, SUMMARY, TABLES, TIMING, Store, read_plan
 from windfdi.campaign.summary import summarise
+from windfdi.campaign.sweep import label
 from windfdi.campaign.tables import tables
 from windfdi.campaign.terminal import overview
 from windfdi.errors import InputError, suggest
 from windfdi.io.atomic import write_text
 from windfdi.results.result import REPORT
+from windfdi.scoring.choice import Components, chosen_components
+from windfdi.turbine.equipment import Equipment
 
 
 class Campaign:
@@ -26,10 +30,11 @@ class Campaign:
         timing: the content of timing.json.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, components: Components = None) -> None:
         self._store = store
         self.folder = store.folder
-        self.summary, self.timing = summarise(store.plan, store.outcomes())
+        chosen = chosen_components(components, Equipment()) or store.plan.components
+        self.summary, self.timing, self._times = summarise(store.plan, store.outcomes(), chosen)
         self._tables = tables(self.summary, self.timing)
 
     @property
@@ -45,6 +50,24 @@ class Campaign:
         if len(found) > 1:
             raise InputError(f"{detector} has an entry for each swept value. Pick one from summary['results'].")
         return dict(found[0])
+
+    def over(self, components: Components) -> "Campaign":
+        """The same runs, scored on the faults of some components and on the flags that cover any of them."""
+        return Campaign(self._store, components)
+
+    def compare(self, detector: str, other: str) -> dict[str, Any]:
+        """The first's `faulty_isolated` and `healthy_flagged` minus the other's, each with a paired interval."""
+        if len(found := self.comparisons(detector, other)) > 1:
+            raise InputError("the two compare differently at each swept value. `comparisons` lists them all.")
+        return found[0]
+
+    def comparisons(self, detector: str, other: str) -> list[dict[str, Any]]:
+        """The same for each combination of the scenario's sweeps."""
+        for name in (detector, other):
+            if name not in self.summary["detectors"]:
+                raise InputError(f"there is no detector '{name}'. {suggest(name, self.summary['detectors'])}")
+        settings = {label(case.settings): case.settings for case in self._store.plan.cases}
+        return [{"settings": settings[at]} | compare(times, detector, other) for at, times in self._times.items()]
 
     def __rich_console__(self, console: Console, options: object) -> Any:
         return overview(self.summary, self._tables)
@@ -63,6 +86,7 @@ class Campaign:
         write_rows(folder / ROWS, plan, self._store.outcomes())
         for name, content in ((SUMMARY, self.summary), (TIMING, self.timing)):
             write_text(folder / name, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+        self._store.clear_tables()
         for name, table in self._tables.items():
             for suffix, text in (("csv", table.csv), ("md", table.markdown), ("tex", table.latex)):
                 write_text(folder / TABLES / f"{name}.{suffix}", text())
@@ -72,13 +96,13 @@ class Campaign:
             write_text(folder / REPORT, render(plan, self.summary, self.timing, self._tables))
 
 
-def load(folder: str | Path) -> Campaign:
-    """Open a campaign's folder, finished or not. Nothing is written."""
+def load(folder: str | Path, *, components: Components = None) -> Campaign:
+    """Open a campaign's folder, finished or not. Nothing is written. `components` are those to score."""
     folder = Path(folder)
     plan = read_plan(folder)
     if not (folder / RUNS).is_dir():
         raise InputError(f"{folder / RUNS}: no such folder. It holds the runs that a campaign's results are made from.")
-    return Campaign(Store(folder, plan))
+    return Campaign(Store(folder, plan), components)
 
 
 def report(folder: str | Path) -> Path:

@@ -22,7 +22,8 @@ _COLUMNS = {
     **dict.fromkeys(("detect_s", "isolate_s", "limit_s"), _REAL),
     "in_time": _TRUTH,
     "blamed": _TEXT,
-    **dict.fromkeys(("flagged_share", "isolated_share", "release_s"), _REAL),
+    **dict.fromkeys(("flagged_share", "isolated_share", "release_s", "around_share"), _REAL),
+    "by_chance": _TRUTH,
     **dict.fromkeys(("fault_false_alarms", "false_alarms"), _WHOLE),
     **dict.fromkeys(("longest_false_alarm_s", "healthy_flagged_share", "wrong_flag_share"), _REAL),
     **dict.fromkeys(("samples", "wind_seed"), _WHOLE),
@@ -57,7 +58,9 @@ def write_rows(path: Path, plan: Plan, outcomes: Iterable[Outcome]) -> None:
             **(vars(outcome.accommodated) if outcome.accommodated else {}),
         }
         for entrant in plan.detectors:
-            found = outcome.detectors.get(entrant.name)
+            found = None if outcome.error else outcome.detectors.get(entrant.name)
+            if not (found or outcome.error):  # it was added, and is still to run
+                continue
             row = run | settings(case.settings | entrant.settings) | (vars(found) if found else {})
             row["detector"] = entrant.name
             if not scenario["fault"]:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from windfdi.campaign.entrants import Entrant
 from windfdi.campaign.outcome import Job
 from windfdi.campaign.plan import TEST_SETS, Plan, Scenarios, Shared, built, make_plan, whole_number
 from windfdi.campaign.results import Campaign
@@ -15,6 +16,7 @@ from windfdi.campaign.sweep import Sweeps
 from windfdi.campaign.workers import IN_WORKER, Local, cores
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors
 from windfdi.errors import InputError, SimulationError
+from windfdi.scoring.choice import Components
 from windfdi.simulation.pipeline import remark_on_cost
 from windfdi.simulation.settings import Settings
 
@@ -29,6 +31,7 @@ def run(
     detectors: Detectors = DEFAULT_DETECTOR,
     controller: object = None,
     sweep: Sweeps = (),
+    components: Components = None,
     first_seed: int = 0,
     vary_wind: bool = False,
     fmu: str | Path | None = None,
@@ -49,9 +52,10 @@ def run(
         scenarios: shipped names, files or Scenarios; by default the benchmark's seven test sets.
         out: the campaign's folder.
         runs: the number of noise seeds for each scenario and each combination of the sweeps.
-        detectors: as for `windfdi.run`, but no instances. A class must be at the top level of a file.
+        detectors: as for `windfdi.run`, but no instances. A finished campaign runs only those that it lacks.
         controller: likewise.
         sweep: values by key, such as `{"fault.8.value": [20, 50], "detector.udc.cutoff": [4, 8]}`.
+        components: those to score, such as `"pitch"`; by default all. The runs are the same.
         first_seed: the first noise seed.
         vary_wind: whether each run's seed is also added to the wind's.
         fmu, ports, compiler, accommodate, probe: as for `windfdi.run`.
@@ -84,6 +88,7 @@ def run(
             settings,
             sweep,
             include,
+            components,
             runs=whole_number("the number of runs", runs, 1),
             first_seed=whole_number("the first seed", first_seed, 0),
             vary_wind=vary_wind,
@@ -103,14 +108,15 @@ def _finish(
 ) -> None:
     """Do every run that is not complete. Failed ones get another try, since the cause may be gone."""
     plan, cases = store.plan, range(len(store.plan.cases))
-    total, done = len(cases) * plan.runs, sum(outcome.error is None for outcome in store.outcomes())
+    store.drop_outdated()
+    total, done = len(cases) * plan.runs, sum(plan.has_all(outcome.detectors) for outcome in store.outcomes())
     if done == total:
         store.write_plan()  # the files may have moved
         progress(done, total)
         return
     plant = functools.cache(lambda model: built(model, plan.compiler))
 
-    def job(case: int, seed: int, check: bool = False) -> Job:
+    def job(case: int, seed: int, detectors: list[Entrant], check: bool = False) -> Job:
         scenario = plan.scenario(case, seed)
         return Job(
             campaign=plan.id,
@@ -120,7 +126,7 @@ def _finish(
             controller=plan.cases[case].controller,
             timeout=timeout,
             check=check,
-            **{key: getattr(plan, key) for key in Shared.model_fields},
+            **{key: getattr(plan, key) for key in Shared.model_fields} | {"detectors": detectors},
         )
 
     if scheduler is not None:
@@ -128,18 +134,18 @@ def _finish(
 
     edited = _edits(plan)
     with contextlib.closing(Local(min(workers, total)) if scheduler is None else Cluster(scheduler, plan)) as pool:
-        for _ in pool.outcomes(job(case, plan.first_seed, check=True) for case in cases):
+        for _ in pool.outcomes(job(case, plan.first_seed, plan.detectors, check=True) for case in cases):
             pass  # a case that cannot be set up raises InputError before anything is written
         store.check()  # again, since that took a while
         store.start()
         progress(done, total)
         # Seed by seed, so that a campaign that is cut short has as much of one case as of another.
-        jobs = (job(case, seed) for seed in plan.seeds for case in cases if not store.is_complete(case, seed))
+        jobs = (job(case, seed, own) for seed in plan.seeds for case in cases if (own := store.missing(case, seed)))
         try:
             for outcome in pool.outcomes(jobs):
                 if scheduler is None and (path := next(edited)):
                     raise SimulationError(f"{path}: changed while the campaign ran. Restore it to go on.")
-                store.save(outcome)
+                store.add(outcome)
                 for name, found in outcome.detectors.items():
                     if found.in_python:
                         remark_on_cost(name, found.seconds or 0.0, outcome.seconds, outcome.samples)

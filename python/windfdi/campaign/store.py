@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pydantic
 
+from windfdi.campaign.entrants import Entrant
 from windfdi.campaign.outcome import Outcome
-from windfdi.campaign.plan import FORMAT, Plan
+from windfdi.campaign.plan import FORMAT, INCLUDED, Plan
 from windfdi.errors import InputError
 from windfdi.io.atomic import clear_partials, write_text
 from windfdi.io.text import read_text
@@ -16,7 +17,10 @@ from windfdi.results.result import REPORT, SIGNALS
 PLAN, RUNS = "campaign.json", "runs"
 ROWS, SUMMARY, TIMING, TABLES = "runs.parquet", "summary.json", "timing.json", "tables"
 """What is made from the runs, like the report."""
-TABLE_NAMES = "leaderboard detection requirements faults comparison isolation confusion misses smallest cost".split()  # noqa: SIM905
+TABLE_NAMES = (
+    *("equal-false-alarms", "leaderboard", "pairs", "detection", "requirements", "faults"),
+    *("comparison", "isolation", "confusion", "misses", "smallest", "cost"),
+)
 
 
 def read_plan(folder: Path) -> Plan:
@@ -42,7 +46,7 @@ class Store:
         self.plan = plan
 
     def check(self) -> None:
-        """Refuse a folder that holds anything but this campaign, this campaign with fewer seeds, or no result."""
+        """Refuse a folder that holds anything but this campaign, with fewer seeds or detectors or not; or no result."""
         folder, plan = self.folder, self.plan
         if blocking := [path for path in (folder, *folder.parents) if path.is_file()]:
             raise InputError(f"{folder}: cannot hold the results: {blocking[0]} is a file.")
@@ -52,19 +56,49 @@ class Store:
                 raise InputError(f"{folder}: holds {found[0]}, but no campaign. Give another --out.")
             return
         stored = read_plan(folder)
-        if stored.id == plan.id and stored.runs <= plan.runs:
+        if (folder / RUNS).is_dir() and not any(outcome.detectors for outcome in Store(folder, stored).outcomes()):
             return
-        if (folder / RUNS).is_dir() and all(outcome.error for outcome in Store(folder, stored).outcomes()):
-            return
-        if stored.id == plan.id:
+        advice = "Give another --out, or delete the folder."
+        if stored.id != plan.id:
+            theirs = stored.identity()
+            how = next((words for words, value in plan.identity().items() if value != theirs[words]), "other settings")
+        elif not stored.digests(INCLUDED) <= plan.digests(INCLUDED):
+            how = "other files under --include"
+        elif lost := self._finished(stored, self._not_kept(stored)):
+            sweeps = {key for entrant in lost for key in entrant.settings}
+            swept = any(stored.sweeps[key] != plan.sweeps.get(key) for key in sweeps)
+            how = f"other {'sweeps' if swept else 'detectors or options'}: it has {lost[0].name}"
+            if any(entrant.name == lost[0].name for entrant in plan.detectors):
+                how += " with other code or options"
+            advice = f"To add a detector, name those that it has too. {advice}"
+        elif stored.runs > plan.runs:
             raise InputError(
                 f"{folder}: holds this campaign with {stored.runs} runs. Ask for no fewer, or give another --out."
             )
-        theirs = stored.identity()
-        how = next((words for words, value in plan.identity().items() if value != theirs[words]), "other settings")
+        else:
+            return
         if edited := [path for path, digest in plan.files.items() if stored.files.get(path, digest) != digest]:
             how = f"another content of {edited[0]}"
-        raise InputError(f"{folder}: holds a different campaign, with {how}. Give another --out, or delete the folder.")
+        raise InputError(f"{folder}: holds a different campaign, with {how}. {advice}")
+
+    def _not_kept(self, stored: Plan) -> list[Entrant]:
+        """The stored detectors that this plan lacks, or has otherwise."""
+        own = {entrant.name: self.plan.signature(entrant) for entrant in self.plan.detectors}
+        return [entrant for entrant in stored.detectors if own.get(entrant.name) != stored.signature(entrant)]
+
+    def _finished(self, stored: Plan, entrants: list[Entrant]) -> list[Entrant]:
+        """Those that no saved run lacks. One that was added and then failed may be mended, or taken out again."""
+        for outcome in Store(self.folder, stored).outcomes() if entrants else ():
+            entrants = [entrant for entrant in entrants if entrant.name in outcome.detectors or not outcome.detectors]
+        return entrants
+
+    def drop_outdated(self) -> None:
+        """After `check`: take out of the saved runs what they hold of detectors that this plan does not keep."""
+        stored = read_plan(self.folder) if (self.folder / PLAN).exists() else self.plan
+        gone = {entrant.name for entrant in self._not_kept(stored)}
+        for outcome in self.outcomes() if gone else ():
+            if kept := {name: found for name, found in outcome.detectors.items() if name not in gone}:
+                self.save(outcome.model_copy(update={"detectors": kept, "error": None}))
 
     def write_plan(self) -> None:
         """Make the folder this campaign's."""
@@ -78,6 +112,10 @@ class Store:
             clear_partials(folder)
         for name in (ROWS, SUMMARY, TIMING, REPORT):
             (self.folder / name).unlink(missing_ok=True)
+        self.clear_tables()
+
+    def clear_tables(self) -> None:
+        """Remove the tables' files."""
         for table in TABLE_NAMES:
             for suffix in ("csv", "md", "tex"):
                 (self.folder / TABLES / f"{table}.{suffix}").unlink(missing_ok=True)
@@ -94,10 +132,20 @@ class Store:
             return None
         return outcome if (outcome.campaign, outcome.case, outcome.seed) == (self.plan.id, case, seed) else None
 
-    def is_complete(self, case: int, seed: int) -> bool:
-        """Whether a run is saved, and did not fail."""
-        outcome = self.read(case, seed)
-        return outcome is not None and outcome.error is None
+    def add(self, outcome: Outcome) -> None:
+        """Keep a run, with what is saved of it for other detectors."""
+        if (saved := self.read(outcome.case, outcome.seed)) and saved.detectors:
+            more = {"detectors": outcome.detectors | saved.detectors, "seconds": saved.seconds + outcome.seconds}
+            outcome = saved.model_copy(update=more | {"error": outcome.error})
+        self.save(outcome)
+
+    def missing(self, case: int, seed: int) -> list[Entrant]:
+        """The detectors that a run still needs, behind any that drives the accommodation; none once complete."""
+        outcome, entrants = self.read(case, seed), self.plan.detectors
+        lacking = [entrant for entrant in entrants if not outcome or entrant.name not in outcome.detectors]
+        return (
+            lacking and [entrant for entrant in entrants[: self.plan.accommodate] if entrant not in lacking] + lacking
+        )
 
     def outcomes(self) -> Iterator[Outcome]:
         """The saved runs, by case and seed."""

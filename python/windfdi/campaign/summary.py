@@ -2,20 +2,24 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from windfdi.campaign import estimates
-from windfdi.campaign.outcome import DetectorOutcome, FaultOutcome, OperatingPoint, Outcome
+from windfdi.campaign.outcome import FaultOutcome, OperatingPoint, Outcome
 from windfdi.campaign.plan import FORMAT, Plan
-from windfdi.campaign.ranking import Json, Times, rank, time_requirements
+from windfdi.campaign.ranking import Chance, Json, Times, compare, rank, time_requirements
 from windfdi.campaign.sweep import fault_names, label
 from windfdi.scenario import Scenario
+from windfdi.campaign.trade_off import curves, trade_offs
 from windfdi.scenario.ranges import Draw
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine.signals import RATE
 
 MAX_FAILURES, MAX_NOTES = 50, 5
 """How many failed runs, and how many different warnings, the summary lists."""
+MAX_PAIRED = 40
+"""Of the detectors, so many of the best are compared pair by pair."""
 RELIABLE = 0.95
 """A fault is detectable if it is detected in at least this share of the runs."""
 DRAWN = "drawn"
@@ -39,6 +43,26 @@ class _Alarms:
         return estimates.events(self.by_run, scale, totals)
 
 
+class _Chances:
+    """A drawn fault is compared with the same stretch of the run before, which had other faults.
+
+    A fixed fault is in every run, so it is compared with the healthy time around it. So are the drawn ones, until some
+    run has one before it.
+    """
+
+    def __init__(self) -> None:
+        self._proper, self._makeshift = Chance(), Chance()
+
+    def add(self, found: FaultOutcome, drawn: bool, elsewhere: float | None) -> None:
+        if elsewhere is not None:
+            self._proper.add(found.samples, found.flagged_share, elsewhere)
+        elif found.around_share is not None:
+            (self._makeshift if drawn else self._proper).add(found.samples, found.flagged_share, found.around_share)
+
+    def figures(self) -> Json | None:
+        return self._proper.figures() or self._makeshift.figures()
+
+
 class _FaultSums:
     """One detector on one fault, over every scenario that has it."""
 
@@ -46,7 +70,8 @@ class _FaultSums:
         self.fault = fault
         self.limits: set[float | None] = set()
         self.faulty = self.isolated = 0
-        self.not_reached = self.in_time = 0
+        self.not_reached = self.in_time = self.by_chance = 0
+        self.chance = _Chances()
         self.detect: Counter[float] = Counter()
         self.isolate: Counter[float] = Counter()
         self.false_alarms = _Alarms()
@@ -65,6 +90,7 @@ class _FaultSums:
         self.faulty += found.samples
         self.isolated += round((found.isolated_share or 0) * found.samples)
         self.in_time += bool(found.in_time)
+        self.by_chance += found.by_chance
         self.blamed[found.blamed or "none"] += 1
         if found.isolate_s is not None:
             self.isolate[found.isolate_s] += 1
@@ -79,12 +105,14 @@ class _FaultSums:
         by_scenario = {name: estimates.tidy(self.missed[name] / count) for name, count in self.runs.items()}
         if missed:
             missed |= {"min": min(by_scenario.values()), "max": max(by_scenario.values()), "by_scenario": by_scenario}
-        verdict = "missed" if self.missed else "late" if self.in_time < runs else "pass" if runs else None
+        verdicts = {"missed": self.missed, "chance": self.by_chance, "late": self.in_time < runs, "pass": runs}
         return {key: self.fault.get(key) for key in ("id", "target", "kind", "value")} | {
             "runs": runs,
             "not_reached": self.not_reached,
             "limit_s": next(iter(self.limits)) if len(self.limits) == 1 else None,
-            "verdict": verdict,
+            "verdict": next(filter(verdicts.get, verdicts), None),
+            "by_chance": self.by_chance,
+            "chance": self.chance.figures(),
             "detect_s": estimates.delays(self.detect),
             "isolate_s": estimates.delays(self.isolate),
             "missed": missed,
@@ -106,7 +134,7 @@ class _DetectorSums:
     def __init__(self) -> None:
         self.faults: dict[tuple[str, str, str], _FaultSums] = {}
         self.false_alarms = _Alarms()
-        self.times = Times()
+        self.times, self.chance = Times(), _Chances()
         self.seeds: set[int] = set()
         self.samples, self.longest = 0, 0.0
 
@@ -114,15 +142,25 @@ class _DetectorSums:
         key = (fault["id"], fault["target"], fault["kind"])
         return self.faults.get(key) or self.faults.setdefault(key, _FaultSums(fault))
 
-    def add(self, scenario: Json, outcome: Outcome, found: DetectorOutcome) -> None:
+    def add(self, scenario: Json, outcome: Outcome, name: str, before: Outcome | None, chosen: Sequence[str]) -> None:
+        faults = scenario["fault"] or [_pooled(fault["target"]) for fault in (outcome.drawn or {}).get("fault", [])]
+        found, kept = outcome.detectors[name], [not chosen or fault["target"] in chosen for fault in faults]
+        elsewhere = (before and before.detectors[name].elsewhere) or [None] * len(faults)
+        for fault, figures, point, share in itertools.compress(
+            zip(faults, found.faults, outcome.points, elsewhere, strict=True), kept
+        ):
+            sums = self.fault(fault)
+            sums.add(scenario["name"], outcome.seed, figures, point)
+            for chance in (self.chance, sums.chance):
+                chance.add(figures, not scenario["fault"], share)
+        if chosen:
+            mask = sum(1 << bit for bit, component in enumerate(outcome.components) if component in chosen)
+            found = found.over(kept, mask, outcome.samples)
         self.false_alarms.add(outcome.seed, found.false_alarms)
         self.times.add(outcome.seed, outcome.samples, found)
         self.seeds.add(outcome.seed)
         self.samples += outcome.samples
         self.longest = max(self.longest, found.longest_false_alarm_s)
-        faults = scenario["fault"] or [_pooled(fault["target"]) for fault in (outcome.drawn or {}).get("fault", [])]
-        for fault, figures, point in zip(faults, found.faults, outcome.points, strict=True):
-            self.fault(fault).add(scenario["name"], outcome.seed, figures, point)
 
     def figures(self) -> Json:
         faults, runs, seeds = self.faults.values(), self.false_alarms.by_run.total(), len(self.seeds)
@@ -134,6 +172,7 @@ class _DetectorSums:
         return {
             "runs": runs,
             **shares,
+            "chance": self.chance.figures(),
             "detected": estimates.share(delays.total(), chances),
             "isolated": estimates.share(sum(fault.isolate.total() for fault in faults), chances),
             "in_time": estimates.share(in_time, chances),
@@ -142,7 +181,7 @@ class _DetectorSums:
             "false_alarm_rate": rate and {"mean": rate["mean"], "ci": rate["ci"]},
             "longest_false_alarm_s": self.longest if runs else None,
             "requirements": {
-                "all_detected": delays.total() == chances if chances else None,
+                "all_detected": delays.total() - sum(f.by_chance for f in faults) == chances if chances else None,
                 "all_in_time": in_time == chances if chances else None,
                 "false_alarm_rate": rate and rate["total"] * SAMPLES_BETWEEN_FALSE_ALARMS < self.samples,
                 "false_alarm_length": self.longest <= LONGEST_FALSE_ALARM / RATE if runs else None,
@@ -165,18 +204,29 @@ def _planned(scenario: Json) -> list[Json]:
     )
 
 
-def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
-    """The contents of summary.json and timing.json. The first has no timings, so equal campaigns give equal ones."""
+class Summed(NamedTuple):
+    """A campaign's runs, added up."""
+
+    summary: Json
+    """The content of summary.json. It has no timings, so equal campaigns give equal ones."""
+    timing: Json
+    times: dict[str, dict[str, Times]]
+    """By the label of the scenario's swept values, and by detector."""
+
+
+def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = ()) -> Summed:
+    """Add up outcomes that come by case and seed; over the `chosen` components, if there are any."""
     settings = {label(case.settings): case.settings for case in plan.cases}
     sums = {(point, entrant.name): _DetectorSums() for point in settings for entrant in plan.detectors}
     for case in plan.cases:
         for entrant, fault in itertools.product(plan.detectors, _planned(case.scenario)):
-            sums[label(case.settings), entrant.name].fault(fault)
+            if not chosen or fault["target"] in chosen:
+                sums[label(case.settings), entrant.name].fault(fault)
     costs: defaultdict[str | None, Counter[float]] = defaultdict(Counter)
     failures: list[Json] = []
     notes: list[str] = []
     complete = failed = steps = 0
-    seconds = 0.0
+    seconds, last = 0.0, None
     for outcome in outcomes:
         case = plan.cases[outcome.case]
         if outcome.error:
@@ -186,23 +236,34 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
                     {"scenario": case.name, "settings": case.settings, "seed": outcome.seed, "error": outcome.error}
                 )
             continue
+        if not plan.has_all(outcome.detectors):  # one has been added since
+            continue
+        before = last if last and (last.case, last.seed + 1) == (outcome.case, outcome.seed) else None
+        last = outcome
         complete, steps, seconds = complete + 1, steps + outcome.samples - 1, seconds + outcome.seconds
         notes = list(dict.fromkeys([*notes, *outcome.notes]))[:MAX_NOTES]
         spent: dict[str | None, float] = {n: d.seconds for n, d in outcome.detectors.items() if d.seconds is not None}
         spent[None] = outcome.seconds - sum(spent.values())
         for key, value in spent.items():
             costs[key][float(f"{value / outcome.samples * 1e6:.3g}")] += 1
-        for name, found in outcome.detectors.items():
-            sums[label(case.settings), name].add(case.scenario, outcome, found)
+        for entrant in plan.detectors:
+            sums[label(case.settings), entrant.name].add(case.scenario, outcome, entrant.name, before, chosen)
+    if chosen and last and not last.components:
+        notes.append("These runs were stored without their flags' components, so false alarms are of all flags.")
 
-    results = []
+    times = {point: {entrant.name: sums[point, entrant.name].times for entrant in plan.detectors} for point in settings}
+    results, equal, pairs = [], [], []
     for point, values in settings.items():
         rows: list[Json] = [
             {"detector": entrant.name, "settings": values, "options": entrant.settings}
             | sums[point, entrant.name].figures()
             for entrant in plan.detectors
         ]
-        results += rank(rows, {entrant.name: sums[point, entrant.name].times for entrant in plan.detectors})
+        ranked = _featured(plan, rank(rows, times[point]))
+        results += ranked
+        equal += trade_offs(plan.detectors, ranked, times[point])
+        best = [row["detector"] for row in ranked if row["featured"] and row["faulty_isolated"]][:MAX_PAIRED]
+        pairs += [{"settings": values} | compare(times[point], *pair) for pair in itertools.combinations(best, 2)]
     planned = len(plan.cases) * plan.runs
     summary = {
         "format": FORMAT,
@@ -213,13 +274,24 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> tuple[Json, Json]:
         "runs": {"planned": planned, "complete": complete, "failed": failed, "pending": planned - complete - failed},
         "steps": steps,
         "failures": failures,
-        "notes": notes,
+        "notes": [*plan.notes, *notes],
+        "components": list(chosen) or None,
         "results": results,
+        "equal_false_alarms": equal,
+        "pairs": pairs,
         "smallest_detectable": list(_smallest(plan, results)),
     }
     medians = {name: estimates.quantile(sample, 0.5) for name, sample in costs.items()}
     loop = medians.pop(None, None)
-    return summary, {"format": FORMAT, "processor_s": round(seconds, 3), "loop_us": loop, "detector_us": medians}
+    timing = {"format": FORMAT, "processor_s": round(seconds, 3), "loop_us": loop, "detector_us": medians}
+    return Summed(summary, timing, times)
+
+
+def _featured(plan: Plan, ranked: list[Json]) -> list[Json]:
+    """Mark what the plots and the wider tables show: of a swept sensitivity, only the value that ranks best."""
+    curve = {entrant.name: name for name, entrants in curves(plan.detectors).items() for entrant in entrants}
+    best = {curve.get(row["detector"], row["detector"]): row["detector"] for row in reversed(ranked)}
+    return [row | {"featured": best[curve.get(row["detector"], row["detector"])] == row["detector"]} for row in ranked]
 
 
 def _smallest(plan: Plan, results: list[Json]) -> Iterator[Json]:

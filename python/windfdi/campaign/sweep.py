@@ -1,7 +1,9 @@
 """Sweeps: reading `KEY=VALUES`, and putting one value into a scenario."""
 
+import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,10 @@ Sweeps = Mapping[str, Iterable[Any] | str] | Iterable[str] | str
 
 DETECTOR, CONTROLLER = "detector.", "controller."
 """How the keys of a detector's and the controller's options start."""
+EVERY = "all"
+"""In place of a detector's name: each that has the option."""
+SENSITIVITY = "sensitivity"
+"""The option that scales a detector's thresholds. As a key, it is short for `detector.all.sensitivity`."""
 MAX_POINTS = 10_000
 
 
@@ -34,17 +40,25 @@ def read_sweeps(sweeps: Sweeps) -> dict[str, list[Value]]:
         items = [text.partition("=")[::2] for text in ([sweeps] if isinstance(sweeps, str) else sweeps)]
     read: dict[str, list[Value]] = {}
     for key, given in items:
-        key = key.strip()
+        key = str(key).strip()
+        key = f"{DETECTOR}{EVERY}.{SENSITIVITY}" if key.removeprefix(DETECTOR) == SENSITIVITY else key
         given = _parse(key, given) if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
-        values = [_checked(key, value) for value in given]
+        values = [_checked(key, value) for value in itertools.islice(given, MAX_POINTS + 1)]
+        if len(values) > MAX_POINTS:
+            raise InputError(f"sweep {key}: has more values than the limit, {MAX_POINTS}.")
         if not key or not values:
             raise InputError(f"sweep '{key}': write it as KEY=A,B,C or KEY=FIRST:LAST:COUNT.")
         if key in read:
             raise InputError(f"sweep {key}: is given twice. List all its values in one place.")
-        if len(set(values)) < len(values):
-            raise InputError(f"sweep {key}: has the value {next(v for v in values if values.count(v) > 1)} twice.")
+        if twice := [value for value, count in Counter(values).items() if count > 1]:
+            raise InputError(f"sweep {key}: has the value {twice[0]} twice.")
         read[key] = values
-    if (points := math.prod(map(len, read.values()))) > MAX_POINTS:
+    grids: dict[str, int] = {}  # one detector's options do not combine with another's
+    for key, values in read.items():
+        owner = key.rpartition(".")[0] if key.startswith(DETECTOR) else ""
+        grids[owner] = grids.get(owner, 1) * len(values)
+    shared = grids.pop("", 1) * grids.pop(DETECTOR + EVERY, 1)
+    if (points := shared * max(sum(grids.values()), 1)) > MAX_POINTS:
         raise InputError(f"the sweeps have {points} combinations, but the limit is {MAX_POINTS}.")
     return read
 

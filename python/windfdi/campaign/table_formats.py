@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from windfdi.campaign.ranking import Json
 from windfdi.io.tables.cells import as_text, byte_order_mark
 
@@ -37,7 +39,7 @@ class Column(NamedTuple):
         """The value and its interval, as people read them."""
         value, *ends = self.values(row)
         shown = [self.show(end) for end in ends if end is not None]
-        between = " to " if self.show is points else "–"  # its ends may be negative
+        between = " to " if self.show in (points, fine_points) else "–"  # its ends may be negative
         return NOTHING if value is None else self.show(value), f"({between.join(shown)})" if shown else ""
 
 
@@ -110,7 +112,9 @@ def seconds(value: float) -> str:
 
 def number(value: float) -> str:
     """A count, or a figure with three digits."""
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}" if abs(value) >= 0.1 else f"{value:.2g}"
+    if abs(value) >= 100:
+        return f"{value:.0f}"
+    return np.format_float_positional(value, 3 if abs(value) >= 0.1 else 2, fractional=False, trim="-")
 
 
 def percent(share: float) -> str:
@@ -128,4 +132,14 @@ def points(difference: float) -> str:
     return f"{100 * difference:.1f}"
 
 
-_SHARES = (percent, fine_percent, points)
+def fine_points(difference: float) -> str:
+    """A difference between two small shares."""
+    return f"{100 * difference:.2f}"
+
+
+def merit(share: float | str) -> str:
+    """A share, or the word for having none."""
+    return share if isinstance(share, str) else f"{100 * share:.1f}"
+
+
+_SHARES = (percent, fine_percent, points, fine_points, merit)

@@ -7,7 +7,19 @@ from windfdi.campaign.outcome import GROUP, SEVERAL
 from windfdi.campaign.ranking import Json
 from windfdi.campaign.summary import RELIABLE
 from windfdi.campaign.sweep import label
-from windfdi.campaign.table_formats import Column, Table, fine_percent, number, percent, points, seconds, verdict
+from windfdi.campaign.table_formats import (
+    Column,
+    Table,
+    fine_percent,
+    fine_points,
+    merit,
+    number,
+    percent,
+    points,
+    seconds,
+    verdict,
+)
+from windfdi.campaign.trade_off import BUDGETS
 from windfdi.turbine.signals import COMPONENTS
 
 REQUIREMENTS = {
@@ -31,6 +43,9 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
     by_detector = [row | f | {"place": i} for row in results for i, f in enumerate(row["faults"])]
     by_fault = sorted(by_detector, key=lambda row: (order[row["at"]], row["place"]))
     blamed = {name for row in by_detector for name in (*row["blamed"], row["target"])}
+    components = dict.fromkeys([*COMPONENTS, *sorted(blamed - {SEVERAL, GROUP, "none"}), SEVERAL, GROUP, "none"])
+    featured = {row["detector"] for row in results if row["featured"]}
+    beside = [name for name in summary["detectors"] if name in featured]
     costs = [{"part": name, "us": us} for name, us in timing["detector_us"].items()]
     costs += [{"part": "the loop without them", "us": timing["loop_us"]}] if timing["loop_us"] is not None else []
     detection = [
@@ -43,11 +58,27 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
     ]
     made = [
         Table(
+            "equal-false-alarms",
+            "At equal false alarms",
+            "The faulty time isolated when the sensitivity is set to flag this much of the healthy time, between the "
+            "swept values. A dash means that none of them flags so little and still says something.",
+            [
+                *swept,
+                detector,
+                *(
+                    Column(f"Isolated at {100 * budget:g}% flagged, %", f"isolated/{budget:g}/share", percent, True)
+                    for budget in BUDGETS
+                ),
+            ],
+            [row | {"at": label(row["settings"])} for row in summary["equal_false_alarms"]],
+        ),
+        Table(
             "leaderboard",
             "Leaderboard",
-            "Detectors that meet the requirements on wrong flags and false alarms come first, and then those that "
-            "isolate more of the faulty time. Last come any whose flags say no more than chance. The lead is in that "
-            "share, over the next detector on the same runs. Brackets hold 95% confidence intervals.",
+            "The merit is the faulty time isolated, divided by the factor by which a whole interval lies above its "
+            "limit: 1% for either share, and 1 for the false alarms. Last come any detectors whose flags say no more "
+            "than chance. The lead is in the time isolated, over the next detector on the same runs. Brackets hold "
+            "95% confidence intervals.",
             [
                 *swept,
                 Column("Rank", "rank", number),
@@ -56,12 +87,14 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
                 Column("Healthy time flagged, %", "healthy_flagged/share", fine_percent, True),
                 Column("Wrong flags, % of time", "wrongly_flagged/share", fine_percent),
                 Column("False alarms in 100,000 samples", "false_alarm_rate/mean", number, True),
+                Column("Merit, %", "shown_merit", merit),
                 Column("Lead, points", "lead/share", points, True),
                 Column("Beats the next", "lead/beats"),
             ],
-            results,
+            [row | {"shown_merit": "chance" if row["informed"] is False else row["merit"]} for row in results],
             more=detection,
         ),
+        pairs(summary["pairs"]),
         Table(
             "detection",
             "Detection",
@@ -114,20 +147,23 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
                 *swept,
                 *fault,
                 Column("Figure", "figure"),
-                *(Column(name, f"cells/{i}") for i, name in enumerate(summary["detectors"])),
+                *(Column(name, f"cells/{i}") for i, name in enumerate(beside)),
             ],
-            list(_side_by_side(by_fault, summary["detectors"])),
+            list(_side_by_side([row for row in by_fault if row["detector"] in featured], beside)),
         ),
         Table(
             "isolation",
             "Isolation",
-            "How often, how soon and for how much of the fault the component's own flag rose.",
+            "How often, how soon and for how much of the fault the component's own flag rose. Chance is how much "
+            "its flags cover of a like stretch without the fault.",
             [
                 *swept,
                 *fault,
                 detector,
                 Column("Isolated, %", "isolated/share", percent, True),
                 Column("Of the time, %", "isolated_share", percent),
+                Column("Flagged by chance, %", "chance/share", percent),
+                Column("Beyond chance, points", "chance/lift", points),
                 Column("Mean delay, s", "isolate_s/mean", seconds, True),
                 Column("Min delay, s", "isolate_s/min", seconds),
                 Column("Max delay, s", "isolate_s/max", seconds),
@@ -143,7 +179,7 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
                 *swept,
                 detector,
                 *fault,
-                *(Column(n, f"blamed/{n}", number) for n in (*COMPONENTS, SEVERAL, GROUP, "none") if n in blamed),
+                *(Column(n, f"blamed/{n}", number) for n in components if n in blamed),
             ],
             [row | {"blamed": dict.fromkeys(blamed, 0) | row["blamed"]} for row in by_detector],
         ),
@@ -187,6 +223,25 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
         ),
     ]
     return {table.name: table for table in made if table.rows}
+
+
+def pairs(rows: list[Json]) -> Table:
+    """The table of some results of `compare`."""
+    return Table(
+        "pairs",
+        "Pair by pair",
+        "One detector's share minus another's, with a paired 95% interval over the same runs. The intervals are not "
+        "widened for the number of pairs.",
+        [
+            *(Column(key, f"settings/{key}") for row in rows[:1] for key in row["settings"]),
+            Column("Detector", "detector"),
+            Column("Minus", "other"),
+            Column("Faulty time isolated, points", "faulty_isolated/share", points, True),
+            Column("Healthy time flagged, points", "healthy_flagged/share", fine_points, True),
+            Column("It isolates", "isolates"),
+        ],
+        [row | {"at": label(row["settings"])} for row in rows],
+    )
 
 
 def _side_by_side(by_fault: list[Json], detectors: list[str]) -> Iterator[Json]:

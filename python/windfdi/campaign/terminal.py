@@ -1,7 +1,7 @@
 """A campaign on the terminal: its progress, and its main tables."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -13,10 +13,11 @@ from windfdi.campaign.ranking import Json
 from windfdi.campaign.sweep import label
 from windfdi.campaign.table_formats import Table
 
-_STYLES = {"pass": "green", "late": "yellow", "missed": "red", "fail": "red"}
+_STYLES = {"pass": "green", "late": "yellow", "chance": "red", "missed": "red", "fail": "red"}
+_SHOWN = ("faults", "detection", "leaderboard", "requirements", "smallest", "equal-false-alarms")
 _MAX_ROWS = 120
 # The columns that are left out, so that a table fits 80 characters.
-_OMITTED = ("runs", "limit_s", "false_alarms/min", "false_alarms/max", "missed/min", "missed/max")
+_OMITTED = ("runs", "limit_s", "false_alarms/min", "false_alarms/max", "missed/min", "missed/max", "lead/share")
 
 
 @contextlib.contextmanager
@@ -52,6 +53,7 @@ def status(summary: Json) -> str:
     runs = summary["runs"]
     text = f"{runs['complete']} of {runs['planned']} runs are complete ({summary['steps']:,} steps)."
     text += f" {runs['failed']} failed, and count as neither missed nor passed." if runs["failed"] else ""
+    text += f" Only {', '.join(summary['components'])} are scored." if summary["components"] else ""
     return text + (f" {runs['pending']} are still to do: the same command resumes." if runs["pending"] else "")
 
 
@@ -63,30 +65,30 @@ def failures(summary: Json) -> list[str]:
     ]
 
 
+def grid(table: Table, omitted: Container[str] = (), *, intervals: bool = True) -> Iterator[RenderableType]:
+    """A table under its title, without some columns. Of a swept sensitivity it has the value that ranks best."""
+    columns = [column for column in table.columns if column.path not in omitted]
+    rows = [row for row in table.rows if row.get("featured", True)]
+    cells = [[" ".join(column.cell(row)[: 1 + intervals]).strip() for column in columns] for row in rows[:_MAX_ROWS]]
+    shown = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+    for i, column in enumerate(columns):
+        heading = column.heading.replace(".", ".\n") if column.path.startswith("settings/") else column.heading
+        width = max(min(max(len(line[i]) for line in cells), 30), *map(len, heading.split()))
+        shown.add_column(Text(heading), justify="right" if column.numeric else "left", overflow="fold", max_width=width)
+    for line in cells:
+        shown.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in line))
+    yield Text(table.title, "bold")
+    yield shown
+    yield f"and {len(rows) - _MAX_ROWS} more rows\n" if len(rows) > _MAX_ROWS else ""
+
+
 def overview(summary: Json, tables: Mapping[str, Table]) -> Iterator[RenderableType]:
     """The main tables without their intervals, then the status. Users' text is never read as markup."""
-    for name in (
-        ("faults", "detection", "leaderboard", "requirements", "smallest") if summary["runs"]["complete"] else ()
-    ):
+    for name in _SHOWN if summary["runs"]["complete"] else ():
         table = tables.get(name)
-        if table is None or (name in ("faults", "requirements") and summary["sweeps"]):
-            continue
-        omitted = (
-            (*_OMITTED, "rank", "longest_false_alarm_s", "lead/share", "lead/beats") if summary["sweeps"] else _OMITTED
-        )
-        columns = [column for column in table.columns if column.path not in omitted]
-        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
-        for column in columns:
-            heading = column.heading.replace(".", ".\n")  # a sweep's key
-            width = max(len(column.cell(row)[0]) for row in table.rows[:_MAX_ROWS])
-            width = max(min(width, 30), *map(len, heading.split()))
-            justify = "right" if column.numeric else "left"
-            grid.add_column(Text(heading), justify=justify, overflow="fold", max_width=width)  # type: ignore[arg-type]
-        for row in table.rows[:_MAX_ROWS]:
-            grid.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell, _ in (column.cell(row) for column in columns)))
-        yield Text(table.title, "bold")
-        yield grid
-        yield f"and {len(table.rows) - _MAX_ROWS} more rows\n" if len(table.rows) > _MAX_ROWS else ""
+        if table and not (name in ("faults", "requirements") and summary["sweeps"]):
+            omitted = (*_OMITTED, "rank", "longest_false_alarm_s", "lead/beats") if summary["sweeps"] else _OMITTED
+            yield from grid(table, omitted, intervals=name == "equal-false-alarms")
     for note in summary["notes"]:
         yield Text.assemble(("note", "yellow"), "  ", note)
     yield Text(status(summary))

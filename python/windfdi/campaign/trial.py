@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -15,13 +15,17 @@ from windfdi.campaign.outcome import (
     DetectorOutcome,
     FaultOutcome,
     Job,
+    Mistakes,
     OperatingPoint,
     Outcome,
 )
 from windfdi.plants import Plant, open_plant
 from windfdi.scenario import Fault, Scenario, Setup, resolve
+from windfdi.results.result import Result
+from windfdi.results.score import downtime
 from windfdi.scoring import Spans
-from windfdi.scoring.score import GRACE
+from windfdi.scoring.score import GRACE, credited, wrongly_up
+from windfdi.scoring.shares import time_by_mask
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.loop import Loop
 from windfdi.turbine.signals import COMPONENTS, OUTPUTS
@@ -82,7 +86,8 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     result = loop.result
     info = result.info
 
-    outcome = job.outcome(samples=info.samples, points=points.points(), notes=info.notes)
+    outcome = job.outcome(samples=info.samples, points=points.points(), notes=info.notes, components=list(COMPONENTS))
+    next_faults = () if planned.faults or not faults else drawn(planned, job.seed + 1).faults
     if "draw" in job.scenario:
         plain = scenario.to_dict()
         plain["wind"].pop("file", None)  # a worker has it in another place
@@ -94,7 +99,8 @@ def run_job(job: Job, watch: Watch) -> Outcome:
             faults=[
                 FaultOutcome(
                     **vars(found),
-                    blamed=blame(fault, faults, result.spans[name]) or (None if found.detect_s is None else GROUP),
+                    blamed=blame(fault, faults, result.spans[name], outcome.components)
+                    or (None if found.detect_s is None else GROUP),
                     fault_false_alarms=sum(count for flag, count in alarms.items() if fault.target in covers[flag]),
                 )
                 for fault, found in zip(faults, score.faults, strict=True)
@@ -106,6 +112,9 @@ def run_job(job: Job, watch: Watch) -> Outcome:
             healthy_samples=score.healthy_samples,
             healthy_flagged_share=score.healthy_flagged_share,
             wrong_flag_share=score.wrong_flag_share,
+            elsewhere=[credited(fault, result.spans[name], covers) / len(fault.samples) for fault in next_faults]
+            or None,
+            mistakes=_mistakes(result, name, outcome.components),
         )
     if acted := info.accommodation:
         fared = acted.accommodated
@@ -116,11 +125,28 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     return outcome
 
 
-def blame(fault: Fault, faults: Sequence[Fault], spans: Mapping[str, Spans]) -> str | None:
+def _mistakes(result: Result, detector: str, components: Sequence[str]) -> dict[int, Mistakes]:
+    """Kept apart by what the flags cover, so that the run can be scored later over any choice of components."""
+    info, covers = result.info, result.info.detectors[detector].flags
+    masks = {flag: sum(1 << components.index(name) for name in set(names)) for flag, names in covers.items()}
+    up = wrongly_up(info.scenario.faults, result.spans[detector], covers, info.samples, downtime(info))
+    healthy, wrong = (time_by_mask(spans, masks) for spans in up)
+    lengths: defaultdict[int, list[float]] = defaultdict(list)
+    for alarm in result.score[detector].false_alarm_list:
+        lengths[masks[alarm.flag]].append(alarm.length_s)
+    return {
+        mask: Mistakes(healthy.get(mask, 0), wrong.get(mask, 0), len(lengths[mask]), max(lengths[mask], default=0.0))
+        for mask in sorted({*healthy, *wrong, *lengths})
+    }
+
+
+def blame(
+    fault: Fault, faults: Sequence[Fault], spans: Mapping[str, Spans], components: Sequence[str] = COMPONENTS
+) -> str | None:
     """The first component whose flag rises during a fault, leaving aside those that have a fault of their own."""
     first: dict[str, int] = {}
     during = fault.samples
-    for component in COMPONENTS:
+    for component in components:
         if not len(spans.get(component, ())):
             continue
         rises = spans[component][:, 0]

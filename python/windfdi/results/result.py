@@ -1,5 +1,6 @@
 """A finished run, and its folder."""
 
+import copy
 import json
 import pkgutil
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from windfdi.io.atomic import atomic_path, write_text
 from windfdi.results.record import Record, RunInfo
 from windfdi.results.score import Score, score_run
 from windfdi.results.signals_file import SignalFile
+from windfdi.scoring.choice import Components, chosen_components
+from windfdi.turbine.equipment import Equipment
 
 SIGNALS, SCORE, REPORT = "signals.parquet", "score.json", "report.html"
 
@@ -38,6 +41,14 @@ class Result:
         self.spans = record.spans
         self.score: Score = score_run(record)
         self.folder = folder
+        self._whole: Result | None = None
+
+    def over(self, components: Components) -> "Result":
+        """The same run, scored on the faults of some components and on the flags that cover any of them."""
+        narrowed = copy.copy(self)
+        narrowed.score = score_run(self._record, chosen_components(components, Equipment()))
+        narrowed._whole = self  # a temporary file of signals lives as long as that
+        return narrowed
 
     @property
     def columns(self) -> Sequence[str]:

@@ -1,5 +1,6 @@
 """The score of a whole run, as score.json holds it."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -26,14 +27,17 @@ class Score:
         }
 
 
-def score_run(record: Record) -> Score:
-    """Score each detector of a run."""
-    info = record.info
-    downtime = info.accommodation.downtime() if info.accommodation else []
-    return Score(
-        info,
-        {
-            name: score_detector(info.scenario.faults, record.spans[name], detector.flags, info.samples, downtime)
-            for name, detector in info.detectors.items()
-        },
-    )
+def downtime(info: RunInfo) -> list[range]:
+    """The samples in which the turbine was shut down."""
+    return info.accommodation.downtime() if info.accommodation else []
+
+
+def score_run(record: Record, components: Collection[str] = ()) -> Score:
+    """Score each detector of a run; given components, only on their faults and on the flags that cover any."""
+    info, scores = record.info, {}
+    for name, detector in info.detectors.items():
+        spans, covers = record.spans[name], detector.flags
+        if components:
+            spans = {flag: own for flag, own in spans.items() if any(c in components for c in covers[flag])}
+        scores[name] = score_detector(info.scenario.faults, spans, covers, info.samples, downtime(info), components)
+    return Score(info, scores)

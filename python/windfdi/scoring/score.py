@@ -1,6 +1,6 @@
 """One detector on one run. docs/reference/results.md defines each figure."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,10 +84,11 @@ def score_detector(
     covers: Covers,
     samples: int,
     downtime: Sequence[range] = (),
+    components: Collection[str] = (),
 ) -> DetectorScore:
     """Score the spans of each flag, given the components that it covers, on a run of `samples` samples.
 
-    `downtime` has the samples in which the turbine was shut down.
+    `downtime` has the samples in which the turbine was shut down. With `components`, only their faults are scored.
     """
     excuses = _excuses(faults, spans, covers)
     alarms = []
@@ -105,7 +106,8 @@ def score_detector(
     flagged = length(*when_healthy.values()) / max(healthy, 1)
     wrong = length(*when_wrong.values()) / max(samples, 1)
 
-    scores = [_score_fault(fault, spans, covers, samples, downtime, sound) for fault in faults]
+    scored = [fault for fault in faults if not components or fault.target in components]
+    scores = [_score_fault(fault, spans, covers, samples, downtime, sound) for fault in scored]
     reached = [score for score in scores if score.reached]
     verdicts = {
         "all_detected": all(score.detect_s is not None and not score.by_chance for score in reached),

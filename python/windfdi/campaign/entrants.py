@@ -12,11 +12,19 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from windfdi.campaign.code import code_hash
-from windfdi.campaign.sweep import DETECTOR, EVERY, Value, resolve
-from windfdi.detectors.fmu import FmuDetector
-from windfdi.detectors.registry import SHIPPED, Detectors, find_class, fmu_name, instantiate, is_fmu, split_options
+from windfdi.campaign.sweep import DETECTOR, EVERY, SENSITIVITY, Value, resolve
+from windfdi.detectors.registry import (
+    SHIPPED,
+    Detectors,
+    Recipe,
+    find_class,
+    fmu_name,
+    instantiate,
+    is_fmu,
+    split_options,
+)
 from windfdi.errors import InputError, UnsuitedError, suggest
-from windfdi.fmi.guest import guest_files, start_value
+from windfdi.fmi.guest import guest_files
 from windfdi.simulation.controllers import Named
 from windfdi.turbine import Turbine
 
@@ -55,12 +63,16 @@ class Entrant(BaseModel):
         except (ImportError, AttributeError) as error:
             raise InputError(f"detector {self.source}: cannot be imported: {error}.") from None
 
-    def make(self, turbine: Turbine, **more: Any) -> Any:
-        """A new detector, with any further options."""
-        options = {key: ast.literal_eval(text) for key, text in self.options.items()} | more
-        if not self.source:
-            return FmuDetector(str(self.file), **options | self.paths)
-        return instantiate(self.load(), turbine, "detector", options | self.paths)
+    def recipe(self) -> Recipe:
+        """How to make it, if it is a detector."""
+        options = {key: ast.literal_eval(text) for key, text in self.options.items()}
+        return Recipe(self.load() if self.source else self.file, options | self.paths, self.curve)
+
+    @property
+    def curve(self) -> str:
+        """Its name without a swept sensitivity."""
+        others = ", ".join(f"{option}={value}" for option, value in self.varied().items() if option != SENSITIVITY)
+        return self.family + (f"({others})" if others else "")
 
     def as_controller(self) -> Named | type:
         """What the settings take, if this is a controller. Another tool's has a file, and no `source`."""
@@ -74,9 +86,7 @@ class Entrant(BaseModel):
         """The value that an option has without a sweep, or None."""
         if option in self.options:
             return ast.literal_eval(self.options[option])
-        if not self.source:
-            return start_value(self.file, option) if is_fmu(self.file) else None
-        return getattr(inspect.signature(self.load()).parameters.get(option), "default", None)
+        return self.recipe().default(option)
 
     def has(self, option: str) -> bool:
         """Whether it takes an option."""
@@ -144,13 +154,13 @@ def enter(
     else:
         given = list(detectors) if isinstance(detectors, Iterable) and not isinstance(detectors, str) else [detectors]
         suited = list(SHIPPED)
-        for name, other in itertools.product(SHIPPED if "all" in given else (), turbines):
+        for name, other in itertools.product(SHIPPED if "all" in given else (), dict.fromkeys(turbines)):
             try:
                 instantiate(find_class(name), other, "detector")
             except UnsuitedError as error:
                 if name in suited:
                     suited.remove(name)
-                    notes.append(f"{name} is left out: {error}")
+                    notes.append(f"{name} was left out: {error}")
         items = [(None, part) for item in given for part in (suited if item == "all" else [item])]
     named: dict[str, Entrant] = {}
     for name, item in items:
@@ -162,10 +172,12 @@ def enter(
         elif name is None:
             entrant = _describe("", item)
             swept = any(key.startswith(DETECTOR) for key in sweeps)  # the sweep may bring an option that it needs
-            found = entrant.load() if swept else entrant.make(turbine)
+            found = entrant.load() if swept else entrant.recipe().make(turbine)
             own = getattr(found, "name", None)
             name = own if isinstance(own, str) else entrant.source.rpartition(":")[2]
             name = item if name in named and isinstance(item, str) and "(" in item else name
+        if is_fmu(item):
+            Recipe.of(item).make(turbine)  # says what is wrong
         if name in named:
             raise InputError(f"two detectors are called '{name}'. Give one another `name` attribute.")
         named[str(name)] = _describe(str(name), item)
@@ -227,7 +239,6 @@ def controller_files(entrant: Entrant) -> list[Path]:
 def _describe(name: str, item: Any, role: str = "detector") -> Entrant:
     if is_fmu(item):
         file, options = split_options(str(item))
-        FmuDetector(file, **options)  # says what is wrong
         return Entrant(name=name, family=name, source="", file=str(Path(file).resolve())).with_options(options)
     if isinstance(item, str):
         source, options = split_options(item)

@@ -1,5 +1,6 @@
 """What a campaign consists of: campaign.json. It also decides whether two campaigns are the same."""
 
+import dataclasses
 import functools
 import itertools
 import json
@@ -25,11 +26,13 @@ from windfdi.paths import LIBRARY
 from windfdi.plants import Start, open_plant
 from windfdi.plants.parameters import plant_parameters
 from windfdi.results.record import versions
-from windfdi.scenario import Scenario, load_scenario, resolve
-from windfdi.scenario.resolving import data_sheet
+from windfdi.scenario import Scenario, Setup, load_scenario, resolve
+from windfdi.scenario.files import turbine_name
+from windfdi.scenario.turbine_keys import TurbineKeys
 from windfdi.scoring.choice import Components, chosen_components
 from windfdi.simulation.settings import Settings
 from windfdi.turbine import TURBINES
+from windfdi.turbine.equipment import Equipment
 
 FORMAT = 1
 TEST_SETS = tuple(f"benchmark-{number}" for number in range(1, 8))
@@ -56,6 +59,12 @@ class Case(BaseModel):
         """The scenario's name."""
         return str(self.scenario["name"])
 
+    def equipment(self) -> Equipment:
+        """Its turbine's. No file is read."""
+        keys = {key: self.scenario[key] for key in ("sensor", "component", "protection") if key in self.scenario}
+        without = self.scenario.get("sensors", {}).get("without", ())
+        return TurbineKeys.model_validate(keys | {"sensors": {"without": without}}).equipment()
+
 
 class Shared(BaseModel):
     """The settings that all runs of a campaign share, as data that can go to another process."""
@@ -65,9 +74,9 @@ class Shared(BaseModel):
     probe: bool
     accommodate: bool
 
-    def settings(self, scenario: Scenario, controller: Entrant | None, seed: int, **more: Any) -> Settings:
+    def settings(self, controller: Entrant | None, seed: int, **more: Any) -> Settings:
         """Those of one run, with new detectors."""
-        made = {entrant.name: entrant.make(data_sheet(scenario)) for entrant in self.detectors}
+        made = {entrant.name: entrant.recipe() for entrant in self.detectors}
         own = {"detectors": made, "controller": controller and controller.as_controller(), "seed": seed}
         return Settings.among(dict(self) | own | more)
 
@@ -186,22 +195,25 @@ def make_plan(
 ) -> Plan:
     """Check what the user asks for, and build the plants. No FMU's code runs here. `options` are Plan's own."""
     compiler = settings.compiler
-    given = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios)
-    loaded = [item if isinstance(item, Scenario) else load_scenario(item) for item in given or TEST_SETS]
-    loaded = [scenario.flat() for scenario in loaded]
-    names = [scenario.name for scenario in loaded]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"two scenarios are called '{twice[0]}'. Give each its own `name`.")
+    given = [scenarios] if isinstance(scenarios, Scenario | str | Path) else list(scenarios) or TEST_SETS
     sweeps = read_sweeps(sweep)
     if "name" in sweeps:
         raise InputError("sweep name: a scenario's name changes nothing in its runs.")
     plant_sweeps = {key: values for key, values in sweeps.items() if not key.startswith(DETECTOR)}
-    if (total := options["runs"] * len(loaded) * math.prod(map(len, plant_sweeps.values()))) > MAX_RUNS:
+    if (total := options["runs"] * len(given) * math.prod(map(len, plant_sweeps.values()))) > MAX_RUNS:
         raise InputError(
             f"the campaign would have {total:,} runs, but the limit is {MAX_RUNS:,}. "
             "Ask for fewer, or split it by --first-seed."
         )
-    turbines = [data_sheet(scenario) for scenario in loaded]
+    files: list[Path] = []
+    on_turbine: dict[Any, list[Setup]] = {
+        turbine: [_setup(item, turbine, settings, files) for item in given]
+        for turbine in plant_sweeps.get("turbine", [settings.turbine])
+    }
+    names = [setup.scenario.name for setup in next(iter(on_turbine.values()))]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two scenarios are called '{twice[0]}'. Give each its own `name`.")
+    turbines = [setup.turbine for setups in on_turbine.values() for setup in setups]
     entrants, notes = enter(settings.detectors, sweeps, turbines)
     if settings.accommodate and entrants[0].settings:
         raise InputError(
@@ -209,25 +221,20 @@ def make_plan(
             "Run a campaign for each value of its option."
         )
 
-    files: list[Path] = []
     reads = {entrant.name: entrant.files() for entrant in entrants} | {INCLUDED: []}
     for path in (Path(item).resolve() for item in include):
         inside = (file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
         reads[INCLUDED] += inside if path.is_dir() else [path]
-    if settings.fmu is not None:
-        loaded = [scenario.replace(plant=str(_fmu_file(str(settings.fmu))), ports=None) for scenario in loaded]
-    if settings.ports is not None:
-        loaded = [scenario.replace(ports=str(settings.ports)) for scenario in loaded]
 
     controller = None if settings.controller is None else enter_controller(settings.controller)
     cases, tools = [], {}
     for values in itertools.product(*plant_sweeps.values()):
         point = dict(zip(plant_sweeps, values, strict=True))
         tuned = {key: value for key, value in point.items() if controller and key.startswith(CONTROLLER)}
-        changes = {key: value for key, value in point.items() if key not in tuned}
+        changes = {key: value for key, value in point.items() if key not in (*tuned, "turbine")}
         own = controller and controller.swept({key.removeprefix(CONTROLLER): value for key, value in tuned.items()})
         files += controller_files(own) if own else []
-        for base in loaded:
+        for base in (setup.scenario for setup in on_turbine[point.get("turbine", settings.turbine)]):
             scenario = vary(base, changes, functools.partial(_parameter, base, compiler)) if changes else base
             data = scenario.to_dict()
             files += _pin(data, scenario)
@@ -251,6 +258,20 @@ def make_plan(
     )
     plan.id = digests.short_hash(json.dumps(list(plan.identity().values()), sort_keys=True).encode())
     return plan
+
+
+def _setup(item: Scenario | str | Path, turbine: Any, settings: Settings, files: list[Path]) -> Setup:
+    """A scenario on a turbine, with any plant in place of its own. The turbine's file is added to `files`."""
+    if not isinstance(item, Scenario):
+        item = load_scenario(item, turbine=turbine)
+    elif turbine is not None:
+        item = item.replace(turbine=turbine_name(turbine))
+    files += [path.resolve() for key, path in item.files().items() if key == "turbine"]
+    fmu = None if settings.fmu is None else str(_fmu_file(str(settings.fmu)))
+    setup = resolve(item, fmu=fmu)
+    changes: dict[str, Any] = {"plant": fmu, "ports": None} if fmu else {}
+    changes |= {} if settings.ports is None else {"ports": str(settings.ports)}
+    return dataclasses.replace(setup, scenario=setup.scenario.replace(**changes)) if changes else setup
 
 
 def built(model: str, compiler: str) -> str:

@@ -18,7 +18,6 @@ from windfdi.errors import InputError, suggest
 from windfdi.io.atomic import write_text
 from windfdi.results.result import REPORT
 from windfdi.scoring.choice import Components, chosen_components
-from windfdi.turbine.equipment import Equipment
 
 
 class Campaign:
@@ -33,7 +32,9 @@ class Campaign:
     def __init__(self, store: Store, components: Components = None) -> None:
         self._store = store
         self.folder = store.folder
-        chosen = chosen_components(components, Equipment()) or store.plan.components
+        chosen = store.plan.components
+        if components:
+            chosen = list(chosen_components(components, *(case.equipment() for case in store.plan.cases)))
         self.summary, self.timing, self._times = summarise(store.plan, store.outcomes(), chosen)
         self._tables = tables(self.summary, self.timing)
 

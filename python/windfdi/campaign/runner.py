@@ -34,6 +34,7 @@ def run(
     components: Components = None,
     first_seed: int = 0,
     vary_wind: bool = False,
+    turbine: str | Path | None = None,
     fmu: str | Path | None = None,
     ports: str | Path | None = None,
     compiler: str = "auto",
@@ -58,7 +59,7 @@ def run(
         components: those to score, such as `"pitch"`; by default all. The runs are the same.
         first_seed: the first noise seed.
         vary_wind: whether each run's seed is also added to the wind's.
-        fmu, ports, compiler, accommodate, probe: as for `windfdi.run`.
+        turbine, fmu, ports, compiler, accommodate, probe: as for `windfdi.run`.
         workers: the number of local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
         include: more files or folders that a detector reads. They go to Dask workers, and must not change.

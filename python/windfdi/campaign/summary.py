@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from windfdi.campaign import estimates
 from windfdi.campaign.outcome import FaultOutcome, OperatingPoint, Outcome
-from windfdi.campaign.plan import FORMAT, Plan
+from windfdi.campaign.plan import FORMAT, Case, Plan
 from windfdi.campaign.ranking import Chance, Json, Times, compare, rank, time_requirements
 from windfdi.campaign.sweep import fault_names, label
-from windfdi.scenario import Scenario
-from windfdi.campaign.trade_off import curves, trade_offs
+from windfdi.campaign.trade_off import trade_offs
 from windfdi.scenario.ranges import Draw
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine.signals import RATE
@@ -195,13 +194,11 @@ def _pooled(target: str) -> Json:
     return {"id": DRAWN, "target": target, "kind": "any"}
 
 
-def _planned(scenario: Json) -> list[Json]:
+def _planned(case: Case) -> list[Json]:
     """A scenario's faults, or one for each component that it draws from."""
-    draw = Draw.model_validate(scenario.get("draw", {}))
-    return list(
-        scenario["fault"]
-        or map(_pooled, draw.components(Scenario.from_dict(scenario).equipment()) if draw.faults else [])
-    )
+    if case.scenario["fault"] or not case.scenario.get("draw", {}).get("faults"):
+        return list(case.scenario["fault"])
+    return list(map(_pooled, Draw.model_validate(case.scenario["draw"]).components(case.equipment())))
 
 
 class Summed(NamedTuple):
@@ -219,7 +216,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
     settings = {label(case.settings): case.settings for case in plan.cases}
     sums = {(point, entrant.name): _DetectorSums() for point in settings for entrant in plan.detectors}
     for case in plan.cases:
-        for entrant, fault in itertools.product(plan.detectors, _planned(case.scenario)):
+        for entrant, fault in itertools.product(plan.detectors, _planned(case)):
             if not chosen or fault["target"] in chosen:
                 sums[label(case.settings), entrant.name].fault(fault)
     costs: defaultdict[str | None, Counter[float]] = defaultdict(Counter)
@@ -274,7 +271,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
         "runs": {"planned": planned, "complete": complete, "failed": failed, "pending": planned - complete - failed},
         "steps": steps,
         "failures": failures,
-        "notes": [*plan.notes, *notes],
+        "notes": list(dict.fromkeys([*plan.notes, *notes])),
         "components": list(chosen) or None,
         "results": results,
         "equal_false_alarms": equal,
@@ -289,9 +286,9 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
 
 def _featured(plan: Plan, ranked: list[Json]) -> list[Json]:
     """Mark what the plots and the wider tables show: of a swept sensitivity, only the value that ranks best."""
-    curve = {entrant.name: name for name, entrants in curves(plan.detectors).items() for entrant in entrants}
-    best = {curve.get(row["detector"], row["detector"]): row["detector"] for row in reversed(ranked)}
-    return [row | {"featured": best[curve.get(row["detector"], row["detector"])] == row["detector"]} for row in ranked]
+    curve = {entrant.name: entrant.curve for entrant in plan.detectors}
+    best = {curve[row["detector"]]: row["detector"] for row in reversed(ranked)}
+    return [row | {"featured": best[curve[row["detector"]]] == row["detector"]} for row in ranked]
 
 
 def _smallest(plan: Plan, results: list[Json]) -> Iterator[Json]:

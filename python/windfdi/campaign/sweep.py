@@ -112,7 +112,7 @@ def label(settings: Mapping[str, Value]) -> str:
 
 def resolve(key: str, value: Value, usual: Callable[[], Any]) -> Value:
     """The value itself, or for `80%` that share of the usual value."""
-    if not isinstance(value, str) or not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?%", value):
+    if not isinstance(value, str) or not re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?%", value):
         return value
     base = usual()
     if isinstance(base, bool) or not isinstance(base, int | float):
@@ -155,6 +155,13 @@ def _set(
             raise InputError("the shift must be a number of seconds.")
         for fault in data["fault"]:
             fault["start"], fault["end"] = round(fault["start"] + value, 9), round(fault["end"] + value, 9)
+    elif head == "sensor":
+        name, _, field = rest.rpartition(".")
+        sensors = {sensor["name"]: sensor for sensor in data.get(head, ())}
+        if name not in sensors:
+            hint = suggest(name, sensors) if sensors else "The turbine declares none."
+            raise InputError(f"there is no declared sensor '{name}'. The key is sensor.NAME.FIELD. {hint}")
+        sensors[name][field] = resolve(key, value, lambda: sensors[name].get(field))
     elif head == "fault":
         name, _, field = rest.rpartition(".")
         faults = [fault for fault in data[head] if name in fault_names(fault["id"], fault["target"])]

@@ -25,8 +25,7 @@ def curves(entrants: Sequence[Entrant]) -> dict[str, list[Entrant]]:
     """The entrants that differ only in a swept sensitivity, by their common name. Empty if none is swept."""
     found: dict[str, list[Entrant]] = {}
     for entrant in entrants:
-        others = ", ".join(f"{option}={value}" for option, value in entrant.varied().items() if option != SENSITIVITY)
-        found.setdefault(entrant.family + (f"({others})" if others else ""), []).append(entrant)
+        found.setdefault(entrant.curve, []).append(entrant)
     return found if any(SENSITIVITY in entrant.varied() for entrant in entrants) else {}
 
 

@@ -20,20 +20,26 @@ from windfdi.campaign.outcome import (
     Outcome,
 )
 from windfdi.plants import Plant, open_plant
-from windfdi.scenario import Fault, Scenario, Setup, resolve
 from windfdi.results.result import Result
 from windfdi.results.score import downtime
+from windfdi.scenario import Fault, Scenario, Setup, resolve
 from windfdi.scoring import Spans
 from windfdi.scoring.score import GRACE, credited, wrongly_up
 from windfdi.scoring.shares import time_by_mask
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.loop import Loop
+from windfdi.simulation.monitor import Monitor
 from windfdi.turbine.signals import COMPONENTS, OUTPUTS
 
 
-@functools.lru_cache(maxsize=8)  # a campaign's files do not change
+@functools.lru_cache(maxsize=1024)  # jobs go round the cases, and checking a scenario's ranges takes long
+def _resolved(scenario: str) -> Setup:
+    return resolve(Scenario.from_dict(json.loads(scenario)))
+
+
+@functools.lru_cache(maxsize=16)  # a campaign's files do not change
 def _open(scenario: str, compiler: str) -> tuple[Setup, Plant]:
-    setup = resolve(Scenario.from_dict(json.loads(scenario)))
+    setup = _resolved(scenario)
     return setup, open_plant(setup, compiler=compiler)
 
 
@@ -73,10 +79,10 @@ class _Points:
 def run_job(job: Job, watch: Watch) -> Outcome:
     """Simulate and score. Raises what `windfdi.run` raises."""
     start = watch.seconds()
-    setup, plant = _open(json.dumps(job.scenario), job.compiler)
-    setup = setup.drawn(job.seed, plant)
+    planned, plant = _open(json.dumps(job.scenario), job.compiler)
+    setup = planned.drawn(job.seed, plant)
     scenario = setup.scenario
-    settings, faults = job.settings(scenario, job.controller, job.seed, fmu=plant, signals=False), scenario.faults
+    settings, faults = job.settings(job.controller, job.seed, fmu=plant, signals=False), scenario.faults
     points = _Points(faults)
     watch.beat()
     with Loop(setup, settings, compare=False, observer=points.add, clock=watch.seconds, progress=watch.beat) as loop:
@@ -86,36 +92,16 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     result = loop.result
     info = result.info
 
-    outcome = job.outcome(samples=info.samples, points=points.points(), notes=info.notes, components=list(COMPONENTS))
-    next_faults = () if planned.faults or not faults else drawn(planned, job.seed + 1).faults
+    components = list(info.equipment.components)
+    outcome = job.outcome(samples=info.samples, points=points.points(), notes=info.notes, components=components)
     if "draw" in job.scenario:
         plain = scenario.to_dict()
         plain["wind"].pop("file", None)  # a worker has it in another place
         outcome.drawn = {key: plain[key] for key in ("fault", "wind", "sensors", "parameters")}
-    for monitor, (name, score) in zip(loop.monitors, result.score.detectors.items(), strict=True):
-        covers = info.detectors[name].flags
-        alarms = Counter(alarm.flag for alarm in score.false_alarm_list)
-        outcome.detectors[name] = DetectorOutcome(
-            faults=[
-                FaultOutcome(
-                    **vars(found),
-                    blamed=blame(fault, faults, result.spans[name], outcome.components)
-                    or (None if found.detect_s is None else GROUP),
-                    fault_false_alarms=sum(count for flag, count in alarms.items() if fault.target in covers[flag]),
-                )
-                for fault, found in zip(faults, score.faults, strict=True)
-            ],
-            false_alarms=score.false_alarms,
-            longest_false_alarm_s=max((alarm.length_s for alarm in score.false_alarm_list), default=0.0),
-            seconds=monitor.seconds if monitor in loop.detection.watchers else None,
-            in_python=monitor.in_python,
-            healthy_samples=score.healthy_samples,
-            healthy_flagged_share=score.healthy_flagged_share,
-            wrong_flag_share=score.wrong_flag_share,
-            elsewhere=[credited(fault, result.spans[name], covers) / len(fault.samples) for fault in next_faults]
-            or None,
-            mistakes=_mistakes(result, name, outcome.components),
-        )
+    next_faults = planned.drawn(job.seed + 1, plant).scenario.faults if faults and not planned.scenario.faults else ()
+    outcome.detectors = detector_outcomes(result, loop.monitors, next_faults)
+    for monitor in (*loop.detection.inside, *loop.detection.beside):  # the clock does not time these
+        outcome.detectors[monitor.name].seconds = None
     if acted := info.accommodation:
         fared = acted.accommodated
         outcome.accommodated = Accommodated(
@@ -123,6 +109,36 @@ def run_job(job: Job, watch: Watch) -> Outcome:
         )
     outcome.seconds = watch.seconds() - start
     return outcome
+
+
+def detector_outcomes(
+    result: Result, monitors: Sequence[Monitor], next_faults: Sequence[Fault] = ()
+) -> dict[str, DetectorOutcome]:
+    """What a campaign keeps of each detector. `next_faults` are the next seed's, where faults are drawn."""
+    faults, components, outcomes = result.info.scenario.faults, result.info.equipment.components, {}
+    for monitor in monitors:
+        score, spans, covers = result.score[monitor.name], result.spans[monitor.name], monitor.info.flags
+        alarms = Counter(alarm.flag for alarm in score.false_alarm_list)
+        outcomes[monitor.name] = DetectorOutcome(
+            faults=[
+                FaultOutcome(
+                    **vars(found),
+                    blamed=blame(fault, faults, spans, components) or (None if found.detect_s is None else GROUP),
+                    fault_false_alarms=sum(count for flag, count in alarms.items() if fault.target in covers[flag]),
+                )
+                for fault, found in zip(faults, score.faults, strict=True)
+            ],
+            false_alarms=score.false_alarms,
+            longest_false_alarm_s=max((alarm.length_s for alarm in score.false_alarm_list), default=0.0),
+            seconds=monitor.seconds,
+            in_python=monitor.in_python,
+            healthy_samples=score.healthy_samples,
+            healthy_flagged_share=score.healthy_flagged_share,
+            wrong_flag_share=score.wrong_flag_share,
+            elsewhere=[credited(fault, spans, covers) / len(fault.samples) for fault in next_faults] or None,
+            mistakes=_mistakes(result, monitor.name, components),
+        )
+    return outcomes
 
 
 def _mistakes(result: Result, detector: str, components: Sequence[str]) -> dict[int, Mistakes]:

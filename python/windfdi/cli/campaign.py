@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windfdi.cli.options import Compiler, Controller
+from windfdi.cli import options
+from windfdi.cli.report import Components
 
 
 def campaign(
@@ -13,33 +14,32 @@ def campaign(
         list[str] | None, typer.Argument(help="TOML files or shipped names. Default: the seven test sets.")
     ] = None,
     runs: Annotated[int, typer.Option(help="Noise seeds for each scenario and each combination of the sweeps.")] = 100,
-    detector: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="As for `windfdi run`. Repeat it for more. Default: likelihood."),
-    ] = None,
-    controller: Controller = None,
+    turbine: options.Turbine = None,
+    detector: options.Detectors = None,
+    controller: options.Controller = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="Such as fault.8.value=10:90:5, parameters.rotor.rho=90%,110% or detector.udc.cutoff=4,8. "
+            help="Such as fault.8.value=10:90:5, parameters.rotor.rho=90%,110% or sensitivity=0.25:2:7:log. "
             "Repeat it for a grid.",
         ),
     ] = None,
     first_seed: Annotated[int, typer.Option(help="The first noise seed.")] = 0,
     vary_wind: Annotated[bool, typer.Option("--vary-wind", help="Give each seed its own turbulence.")] = False,
-    fmu: Annotated[Path | None, typer.Option(help="An FMU or a .fst case in place of the scenarios' plant.")] = None,
-    ports: Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for that plant.")] = None,
-    compiler: Compiler = "auto",
-    accommodate: Annotated[bool, typer.Option("--accommodate", help="The first detector acts on the control.")] = False,
-    probe: Annotated[bool, typer.Option("--probe", help="Add the probing signal to the commands.")] = False,
+    component: Components = None,
+    fmu: options.Fmu = None,
+    ports: options.Ports = None,
+    compiler: options.Compiler = "auto",
+    accommodate: options.Accommodate = False,
+    probe: options.Probe = False,
     workers: Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     include: Annotated[
         list[Path] | None, typer.Option(metavar="PATH", help="A file or folder that a detector reads, for Dask.")
     ] = None,
     timeout: Annotated[float, typer.Option(help="Seconds without progress after which a run has hung.")] = 120,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the page, report.html.")] = False,
+    no_report: options.NoReport = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The same command resumes in it.")] = Path(
         "results", "campaign"
     ),
@@ -60,6 +60,8 @@ def campaign(
             detectors=detector or DEFAULT_DETECTOR,
             controller=controller,
             sweep=sweep or (),
+            components=component,
+            turbine=turbine,
             first_seed=first_seed,
             vary_wind=vary_wind,
             fmu=fmu,

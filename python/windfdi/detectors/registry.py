@@ -9,10 +9,11 @@ import re
 import sys
 import traceback
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
 
-from windfdi.errors import InputError, suggest
+from windfdi.errors import InputError, UnsuitedError, suggest
 from windfdi.turbine import Turbine
 
 
@@ -44,8 +45,51 @@ Detectors = str | object | Iterable[str | object] | Mapping[str, str | object]
 dictionary that names them."""
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How to make a detector, as often as need be."""
+
+    source: Any
+    """A class, the path of an FMU or its map, or an instance, which is then all that it ever gives."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    family: str | None = None
+    """Recipes of one family differ at most in their sensitivity."""
+
+    @classmethod
+    def of(cls, item: Any) -> "Recipe":
+        """For one of `Detectors`."""
+        if is_fmu(item) or isinstance(item, str):
+            name, options = split_options(str(item))
+            return cls(name if is_fmu(item) else find_class(name), options)
+        return item if isinstance(item, Recipe) else cls(item)
+
+    def make(self, turbine: Turbine, **more: Any) -> Any:
+        """A detector for this turbine, with any further options."""
+        if is_fmu(self.source):
+            from windfdi.detectors.fmu import FmuDetector
+
+            return FmuDetector(self.source, turbine, **{**self.options, **more})
+        return instantiate(self.source, turbine, "detector", {**self.options, **more})
+
+    def default(self, option: str) -> Any:
+        """The value of an option that is not given, or None."""
+        if is_fmu(self.source):
+            from windfdi.fmi.guest import start_value
+
+            return start_value(self.source, option)
+        found = inspect.signature(self.source).parameters.get(option) if isinstance(self.source, type) else None
+        return None if found is None or found.default is found.empty else found.default
+
+
 def make_detectors(detectors: Detectors, turbine: Turbine, notes: list[str] | None = None) -> dict[str, Any]:
     """The detectors by name. Of `all`, those that cannot serve this turbine are left out, and added to `notes`."""
+    return {name: detector for name, (detector, _) in with_recipes(detectors, turbine, notes).items()}
+
+
+def with_recipes(
+    detectors: Detectors, turbine: Turbine, notes: list[str] | None = None
+) -> dict[str, tuple[Any, Recipe]]:
+    """The same, each with the way to make it again."""
     if isinstance(detectors, Mapping):
         return {str(name): _make(item, turbine) for name, item in detectors.items()}
     one = isinstance(detectors, str) or hasattr(detectors, "step") or not isinstance(detectors, Iterable)
@@ -57,8 +101,8 @@ def make_detectors(detectors: Detectors, turbine: Turbine, notes: list[str] | No
         if isinstance(item, str) and item in SHIPPED and item in made:
             continue
         try:
-            detector = _make(item, turbine)
-        except InputError as error:
+            detector, recipe = _make(item, turbine)
+        except UnsuitedError as error:
             if not (isinstance(item, str) and item in optional):
                 raise
             if notes is not None:
@@ -71,7 +115,7 @@ def make_detectors(detectors: Detectors, turbine: Turbine, notes: list[str] | No
             name = item
         if name in made:
             raise InputError(f"two detectors are called '{name}'. Give one another `name` attribute.")
-        made[name] = detector
+        made[name] = detector, recipe
     return made
 
 
@@ -145,16 +189,9 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     raise InputError(f"detector '{text}': write options as name(key=value, ...), with numbers or text in quotes.")
 
 
-def _make(item: Any, turbine: Turbine) -> Any:
-    if is_fmu(item):
-        from windfdi.detectors.fmu import FmuDetector
-
-        path, parameters = split_options(str(item))
-        return FmuDetector(path, turbine, **parameters)
-    if not isinstance(item, str):
-        return instantiate(item, turbine, "detector")
-    name, options = split_options(item)
-    return instantiate(find_class(name), turbine, "detector", options)
+def _make(item: Any, turbine: Turbine) -> tuple[Any, Recipe]:
+    recipe = Recipe.of(item)
+    return recipe.make(turbine), recipe
 
 
 def find_class(name: str) -> Any:

@@ -20,11 +20,11 @@ from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.io.atomic import atomic_path, write_text
 from windfdi.io.scratch import Scratch
 from windfdi.io.tables.cells import as_text, byte_order_mark
+from windfdi.results.record import RunInfo
 from windfdi.results.result import SIGNALS
 from windfdi.results.signals_file import SignalFile
 from windfdi.scenario import Fault, Scenario
 from windfdi.simulation import simulate
-from windfdi.turbine.signals import COMPONENTS
 
 FORMAT = 1
 NAME = "labelled"
@@ -114,9 +114,7 @@ def _export_campaign(
         driven = plan.model_copy(update={"detectors": plan.detectors[: plan.accommodate]})
         with Scratch(out) as scratch:
             try:
-                simulate(
-                    scenario, driven.settings(scenario, plan.cases[case].controller, seed, out=scratch, report=False)
-                )
+                simulate(scenario, driven.settings(plan.cases[case].controller, seed, out=scratch, report=False))
             except SimulationError as error:
                 raise SimulationError(f"{names[case]}, seed {seed}: {error}") from None
             _write(SignalFile(scratch / SIGNALS), format, paths[case, seed])
@@ -139,10 +137,12 @@ def _write(file: SignalFile, format: str, path: Path) -> Path:
     return path
 
 
-def _labels(faults: Sequence[Fault], first: int, rows: int) -> dict[str, NDArray[Any]]:
+def _labels(info: RunInfo, first: int, rows: int) -> dict[str, NDArray[Any]]:
     """For `rows` samples from `first`: the number of the first fault that acts, and whether each component has one."""
-    labels = {"fault_number": np.zeros(rows, np.int32)} | {f"fault.{c}": np.zeros(rows, bool) for c in COMPONENTS}
-    for number, fault in reversed(list(enumerate(faults, 1))):
+    labels = {"fault_number": np.zeros(rows, np.int32)} | {
+        f"fault.{c}": np.zeros(rows, bool) for c in info.equipment.components
+    }
+    for number, fault in reversed(list(enumerate(info.scenario.faults, 1))):
         labels["fault_number"][_during(fault, first)] = number
         labels[f"fault.{fault.target}"][_during(fault, first)] = True
     return labels
@@ -165,7 +165,7 @@ def _batches(file: SignalFile, text: Callable[[str], str] = str) -> Iterator[Any
     faults, first = file.info.scenario.faults, 0
 
     def labelled(batch: Any) -> Any:
-        labels = {"fault_id": _ids(faults, first, batch.num_rows, text), **_labels(faults, first, batch.num_rows)}
+        labels = {"fault_id": _ids(faults, first, batch.num_rows, text), **_labels(file.info, first, batch.num_rows)}
         for name, values in labels.items():
             batch = batch.append_column(name, pa.array(values))
         return batch
@@ -219,7 +219,7 @@ def _write_mat(file: SignalFile, path: Path) -> None:
         about = {"faults": np.array(entries, [(name, object) for name in fields]), "description": _description(file)}
         savemat(out, about, oned_as="column")
         taken = set(about)
-        for name, values in _labels(faults, 0, rows).items():  # savemat adds to a file that is open
+        for name, values in _labels(file.info, 0, rows).items():  # savemat adds to a file that is open
             savemat(out, {_variable(name, taken): values}, oned_as="column", do_compression=True)
         for name in file.columns:
             values = np.concatenate([block[0] for block in file.blocks([name])] or [np.zeros(0)])

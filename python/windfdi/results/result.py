@@ -16,7 +16,6 @@ from windfdi.results.record import Record, RunInfo
 from windfdi.results.score import Score, score_run
 from windfdi.results.signals_file import SignalFile
 from windfdi.scoring.choice import Components, chosen_components
-from windfdi.turbine.equipment import Equipment
 
 SIGNALS, SCORE, REPORT = "signals.parquet", "score.json", "report.html"
 
@@ -46,7 +45,7 @@ class Result:
     def over(self, components: Components) -> "Result":
         """The same run, scored on the faults of some components and on the flags that cover any of them."""
         narrowed = copy.copy(self)
-        narrowed.score = score_run(self._record, chosen_components(components, Equipment()))
+        narrowed.score = score_run(self._record, chosen_components(components, self.info.equipment))
         narrowed._whole = self  # a temporary file of signals lives as long as that
         return narrowed
 

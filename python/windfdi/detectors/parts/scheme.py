@@ -44,6 +44,7 @@ class Scheme(CompiledDetector):
     """
 
     name = ""
+    reads_declared = False
     adjustable: Mapping[str, Sequence[str] | None]
 
     @abc.abstractmethod

@@ -11,7 +11,7 @@ from windfdi.turbine.signals import DT, MAX_PITCH, MIN_PITCH, Commands, Measurem
 class BenchmarkController(CompiledController):
     """Optimal torque below rated wind; constant power and PI pitch control above it.
 
-    With ω = `omega_g_m1` (or its twin, on a turbine without it), unfiltered, and e = ω − ω_rated:
+    With ω = `omega_g_m1` (or its twin, on a turbine without it), and e = ω − ω_rated:
 
         partial load    τ = K_opt·ω²               β = 0
         full load       τ = P_rated / (η_g·ω)      β = kp·e + ki·∫e dt
@@ -22,7 +22,7 @@ class BenchmarkController(CompiledController):
     Args:
         turbine: the data sheet, which has the gains.
         pitch: the initial integral, deg. Above 0, the controller starts at full load.
-        corner: of a first-order low-pass on ω, rad/s. The benchmark has none; flexible blades need one.
+        corner: of a first-order low-pass on ω, rad/s, where the data sheet's `speed_filter` is none or faster.
     """
 
     sensor: int
@@ -47,7 +47,7 @@ class BenchmarkController(CompiledController):
         self.sensor = t.measurements.index(speed_sensor(t))
         self.k_opt, self.rated_power, self.rated_speed, self.efficiency = t.K_opt, t.rated_power, t.rated_speed, t.eta_g
         self.kp, self.ki, self.hysteresis = t.kp, t.ki, t.hysteresis
-        self.smoothing = math.exp(-corner * DT)
+        self.smoothing = math.exp(-min(corner, t.speed_filter or math.inf) * DT)
         self.integral, self.full_load = pitch, pitch > 0
 
     def update(self, y: Measurements) -> Commands:

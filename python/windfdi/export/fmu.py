@@ -22,11 +22,11 @@ from windfdi.export.python_fmu import HOST_NEEDS, wrap
 from windfdi.export.sampled import Sampled, identifier, one_line
 from windfdi.io.atomic import atomic_path
 from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.case import SPEED_FILTER
 from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS
+from windfdi.turbine.tuning import SPEED_FILTER
 
 BENCHMARK = "benchmark"
 """The name by which the benchmark's controller takes options."""

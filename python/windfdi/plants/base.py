@@ -63,8 +63,6 @@ class Plant(abc.ABC):
     """Whether it makes its wind, and gives that as the output `wind`."""
     block_size: float = math.inf
     """The most samples between two reports of progress, and two chances for Ctrl-C."""
-    speed_filter = math.inf
-    """The corner of the low-pass that the benchmark's controller needs on the speed, rad/s."""
 
     @abc.abstractmethod
     def __init__(self, setup: Setup, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> None: ...

@@ -34,7 +34,7 @@ from windfdi.io.inputs.case_files import is_case, named_files
 from windfdi.plants.base import Plant, RunningPlant, Start
 from windfdi.plants.parameters import plant_parameters
 from windfdi.scenario import Scenario, Setup
-from windfdi.scenario.case import RPM, SPEED_FILTER
+from windfdi.scenario.case import RPM
 from windfdi.scenario.wind import wind_profile
 from windfdi.turbine.signals import ACTUATORS, COMMANDS, FAULT_INPUTS, WIND_INPUTS, Floats, Ints
 
@@ -105,7 +105,6 @@ class OpenFast(Plant):
     """An OpenFAST case."""
 
     block_size = 500  # about a second's work
-    speed_filter = SPEED_FILTER
 
     def __init__(self, setup: Setup, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> None:
         assert setup.case

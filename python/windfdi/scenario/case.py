@@ -18,8 +18,6 @@ from windfdi.turbine.rotor import RotorTable
 from windfdi.turbine.tuning import with_controller
 
 RPM = math.tau / 60
-SPEED_FILTER = math.tau / 4
-"""Corner of the low-pass on the controller's speed, rad/s. Without it, constant power excites the edgewise mode."""
 _ROSCO_KEYS = ("VS_RtPwr", "PC_RefSpd", "PerfFileName")
 
 
@@ -92,7 +90,7 @@ class Case:
             f"{self.main.path.name} does not give these, so they are scaled from the turbine '{like.name}': "
             f"{'; '.join(assumed)}. [data_sheet] and [rotor] can give them."
         )
-        sheet = with_controller(replace(sheet, **changes))
+        sheet = with_controller(replace(sheet, **changes), flexible=True)
         return replace(sheet, hysteresis=like.hysteresis * speed / like.rated_speed), [note] * bool(assumed)
 
     def _air_density(self, default: float) -> float:

@@ -1,7 +1,7 @@
 """Turbine files, and laying a scenario's or a channel map's own keys over one."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -67,11 +67,16 @@ def read_turbine(turbine: str, children: tuple[Path, ...] = ()) -> TurbineData:
 
     given = file.data_sheet or {}
     changed = given.keys() - {*GAINS, "noise_bound"} or (file.rotor and file.rotor.file)
-    to_design = tuple(key for key in (GAINS if changed else base.to_design) if key not in given)
+    to_design = _not_given(GAINS if changed else base.to_design, given)
     return TurbineData(base.sheet, keys, to_design, file.description)
 
 
 _KEYS = tuple(field.alias or name for name, field in TurbineKeys.model_fields.items())
+
+
+def _not_given(gains: Iterable[str], given: Collection[str]) -> tuple[str, ...]:
+    """A `kp` of the user's was tuned without our filter."""
+    return tuple(key for key in gains if key not in given and not (key == "speed_filter" and "kp" in given))
 
 
 def _find(turbine: str) -> Path:
@@ -175,7 +180,7 @@ class OnTurbine(TurbineKeys):
             raise KeyProblem(("turbine",), str(error)) from None
         keys, own = self._taken_from(turbine), self.stated()
         if design and turbine.to_design and not is_case(self.plant or keys.get("plant")):  # a case gives its own sheet
-            keys = overlaid(keys, {"data_sheet": _designed(turbine)})
+            keys = overlaid(keys, {"data_sheet": _designed(turbine, self.data_sheet or {})})
         flat: Self = _checked(type(self), overlaid(keys, own) | {"turbine": turbine.sheet}, own)
         return flat
 
@@ -184,13 +189,13 @@ class OnTurbine(TurbineKeys):
         return turbine.keys
 
 
-def _designed(turbine: TurbineData) -> dict[str, float]:
+def _designed(turbine: TurbineData, given: Collection[str]) -> dict[str, float]:
     keys = TurbineKeys.model_validate(turbine.keys)
     changes: dict[str, Any] = dict(keys.data_sheet or {})
     if keys.rotor and keys.rotor.detectors == "file" and (rotor := rotor_data(keys.rotor)):
         changes["cq"] = rotor.table
     designed = with_controller(replace(TURBINES[turbine.sheet], **changes))
-    return {key: getattr(designed, key) for key in turbine.to_design}
+    return {key: getattr(designed, key) for key in _not_given(turbine.to_design, given)}
 
 
 @functools.cache

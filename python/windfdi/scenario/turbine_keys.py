@@ -41,7 +41,7 @@ def _check_data_sheet(changes: dict[str, float]) -> dict[str, float]:
     for key, value in changes.items():
         if key not in numbers:
             raise KeyProblem((key,), f"unknown parameter. {suggest(key, numbers)}")
-        if value < 0 or (value == 0 and not key.startswith(("B_", "k", "hyst"))):
+        if value < 0 or (value == 0 and not key.startswith(("B_", "k", "hyst", "speed_f"))):
             raise KeyProblem((key,), f"must be above 0, not {value:g}.")
         if value and not _SMALLEST <= value <= _LARGEST:
             raise KeyProblem((key,), f"must be from {_SMALLEST:g} to {_LARGEST:g}, in SI units, not {value:g}.")

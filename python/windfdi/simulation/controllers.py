@@ -15,7 +15,6 @@ from windfdi.control.discon import DisconController
 from windfdi.control.trim import Trim
 from windfdi.detectors.registry import find_class, instantiate, split_options
 from windfdi.errors import InputError
-from windfdi.plants import Plant
 from windfdi.scenario import Setup
 from windfdi.simulation.monitor import cause_of
 from windfdi.turbine import Turbine
@@ -99,13 +98,13 @@ class ClassController(Controller):
         """It holds nothing."""
 
 
-def make_controller(controller: object, setup: Setup, plant: Plant, start: Trim) -> Controller:
+def make_controller(controller: object, setup: Setup, start: Trim) -> Controller:
     """The `controller` of the settings, or else the scenario's, or else the benchmark's."""
     turbine, library = setup.turbine, setup.scenario.controller
     if controller is None and library:
         controller = DisconController(library.library, turbine, library.input)
     if controller is None:
-        controller = BenchmarkController(turbine, pitch=start.pitch, corner=plant.speed_filter)
+        controller = BenchmarkController(turbine, pitch=start.pitch)
     if isinstance(controller, str | Path):
         controller = Named.parse(controller)
     made = controller.make(turbine) if isinstance(controller, Named) else instantiate(controller, turbine, "controller")

@@ -68,7 +68,7 @@ class Loop(Pipeline):
         self.plant = open_plant(setup, settings.fmu, settings.ports, settings.compiler)
         self.setup = setup.drawn(int(settings.seed), self.plant)
         self.start = self.plant.prepare(self.setup)
-        self.control = make_controller(settings.controller, self.setup, self.plant, self.start.point)
+        self.control = make_controller(settings.controller, self.setup, self.start.point)
         self.wiring = wire(self.setup, self.plant, every_output=settings.signals, wanted=self.control.wanted)
         super().__init__(settings, monitors, **self._description(settings))
         try:

@@ -62,6 +62,8 @@ class Turbine(Equipment):
     ki: float = 1.0
     hysteresis: float = 15.0
     """How far below rated speed full load ends."""
+    speed_filter: float = 0.0
+    """The corner of a low-pass on the speed that the controller reads, rad/s; 0 for none."""
 
     noise: Mapping[str, float] = field(default_factory=lambda: dict(NOISE["variance"]), hash=False)
     """Standard deviation by measurement; always above 0."""

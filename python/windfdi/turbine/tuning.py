@@ -9,22 +9,27 @@ from windfdi.turbine.data_sheet import Turbine
 from windfdi.turbine.rotor import PITCH_ANGLES, TIP_SPEED_RATIOS
 from windfdi.turbine.signals import Floats
 
-GAINS = ("K_opt", "kp", "ki", "hysteresis")
+GAINS = ("K_opt", "kp", "ki", "hysteresis", "speed_filter")
 """The data sheet's numbers that belong to the controller."""
 
 SPEED_LOOP = 0.6
 """The natural frequency of the speed under pitch control, rad/s, as recommended for the NREL 5 MW turbine."""
+SPEED_FILTER = math.tau / 4
+"""The corner of the low-pass on the speed, rad/s, from the same source. Constant power takes damping from the torsional
+and edgewise modes, which swing unless the torque is kept from following them."""
 _DAMPING = 0.7
-"""Its damping ratio, from the same source."""
+"""The speed's damping ratio, from the same source."""
 _SERVO_MARGIN = 3
 """The speed loop stays this many times slower than the pitch servo."""
 _DESIGN_WIND = 1.5
 """Times the rated wind. The gains are not scheduled, so they are for the middle of full load."""
+_DAMPING_KEPT = 0.25
+"""The share of its own damping that the torsional mode must keep, or else the speed is filtered."""
 _SUITS = 1.15
 """The factor by which a designed gain may change before the old one no longer suits."""
 
 
-def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP) -> Turbine:
+def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP, *, flexible: bool = False) -> Turbine:
     """The data sheet with gains that are designed for it.
 
     The torque law meets rated power at rated speed, and the PI gains place the poles of the rigid rotor's speed at the
@@ -33,6 +38,7 @@ def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP) -> Turbine
         K_opt = P_rated / (η_g·ω_rated³)      kp = 2·ζ·ω / b      ki = ω² / b
 
     b is the generator's deceleration for each degree of pitch. The hysteresis keeps its share of the rated speed.
+    The speed is filtered for `flexible` blades, or a torsional mode that needs it. With a slow servo, the lag is dear.
 
     >>> round(with_controller(Turbine(rated_power=3.4e6)).K_opt, 3)
     0.816
@@ -42,6 +48,7 @@ def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP) -> Turbine
         t,
         K_opt=t.rated_power / (t.eta_g * t.rated_speed**3),
         hysteresis=benchmark.hysteresis * t.rated_speed / benchmark.rated_speed,
+        speed_filter=SPEED_FILTER if flexible or _mode_swings(t) else 0.0,
     )
     slowing = _slowing(t)
     if slowing <= 0:  # a table that never reaches rated torque
@@ -51,10 +58,19 @@ def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP) -> Turbine
 
 
 def outgrown(before: Turbine, after: Turbine) -> dict[str, float]:
-    """The gains that a change of the data sheet left behind, each with the value that it would be designed to."""
+    """The designed gains, if a change of the data sheet has left any of the old ones behind."""
     old, new = with_controller(before).numbers(), with_controller(after).numbers()
     kept = [key for key in ("K_opt", "kp", "ki") if getattr(before, key) == getattr(after, key)]
-    return {key: new[key] for key in kept if not new[key] / _SUITS <= old[key] <= new[key] * _SUITS}
+    off = [key for key in kept if not new[key] / _SUITS <= old[key] <= new[key] * _SUITS]
+    return {key: new[key] for key in (*kept, "speed_filter")} if off else {}
+
+
+def _mode_swings(t: Turbine) -> bool:
+    """Whether constant power, whose torque falls as the speed rises, takes most of the torsional mode's damping."""
+    a, b = t.drivetrain_model()
+    own = max(np.linalg.eigvals(a), key=np.imag).real
+    a[:, 1] -= b[:, 1] * t.rated_power / (t.eta_g * t.rated_speed**2)
+    return bool(max(np.linalg.eigvals(a), key=np.imag).real > _DAMPING_KEPT * own)
 
 
 def _slowing(t: Turbine) -> float:

@@ -154,7 +154,7 @@ def test_the_servo_and_the_controller_use_what_is_left():
 def test_a_lone_pitch_sensor_that_sticks_ends_at_a_stop(reading, stop):
     result = run(scenario(fault("beta1_m1", "stuck", reading, 2, 30), duration=60), turbine=LONE, detectors=[])
     assert result["beta1"][2900] == pytest.approx(stop, abs=0.01)
-    assert -4 < result["beta1"].min() < result["beta1"].max() < 92
+    assert -2.05 < result["beta1"].min() < result["beta1"].max() < 90.05
     assert result["beta1"][-1] == pytest.approx(result["beta2"][-1], abs=1)
 
 

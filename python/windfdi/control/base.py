@@ -52,7 +52,8 @@ class CompiledController(State, abc.ABC):
 
 def is_compiled(controller: object) -> bool:
     """Whether `compiled_step` is all that a controller does. A subclass may have put Python around it."""
-    return getattr(getattr(controller, "step", None), "__func__", None) is CompiledController.step
+    step = controller.step if isinstance(controller, CompiledController) else None
+    return getattr(step, "__func__", None) is CompiledController.step
 
 
 def compiled_step(controller: CompiledController, measurements: tuple[str, ...] = MEASUREMENTS) -> Routine:

@@ -28,6 +28,8 @@ _SOURCE = tuple(OUTPUTS.index(signal) for signal in list(MEASURED.values())[:WIN
 """The output behind each of the benchmark's readings. The wind is an input."""
 _FIRST_DECLARED = len(MEASUREMENTS)
 _THE_WIND = -1
+_DAMPING_AT_STOP = 1.1
+"""The damping ratio with which a blade comes to its end stop: just above critical."""
 
 
 def sensor_names(turbine: Turbine) -> list[str]:
@@ -47,8 +49,10 @@ class ServoFeedback(State):
     first_held: float
     second_held: float
     """Their last readings, for when they drop out."""
-    lowest: float = -math.inf
-    highest: float = math.inf
+    has_stops: bool
+    braking: float
+    """Samples. A blade is held back from its stop by what it travels in this time, so as not to overshoot."""
+    last_angle: float
 
     def __init__(self, turbine: Turbine, blade: int, pitch: float) -> None:
         pair = [name for name in turbine.twins.get(f"beta{blade}", ()) if name in MEASUREMENTS]
@@ -57,9 +61,9 @@ class ServoFeedback(State):
                 f"`without` leaves the servo of blade {blade} blind. Keep beta{blade}_m1 or beta{blade}_m2."
             )
         self.first, self.second = MEASUREMENTS.index(pair[0]), MEASUREMENTS.index(pair[-1])
-        self.first_held = self.second_held = pitch
-        if len(pair) == 1:
-            self.lowest, self.highest = MIN_PITCH, MAX_PITCH
+        self.first_held = self.second_held = self.last_angle = pitch
+        self.has_stops = len(pair) == 1
+        self.braking = 2 * max(_DAMPING_AT_STOP - turbine.zeta, 0) / turbine.omega_n * RATE
 
     def hold(self, readings: Floats) -> None:
         """Take a row of measurements."""
@@ -78,7 +82,11 @@ class ServoFeedback(State):
         A pitch servo closes its loop on its sensors, so their errors move the real blade. The Modelica actuator feeds
         back the true angle; adding that angle and taking off the sensed one swaps the one for the other.
         """
-        return min(max(reference + angle - self.sensed(), self.lowest), self.highest)
+        drive = reference + angle - self.sensed()
+        if not self.has_stops:
+            return drive
+        ahead, self.last_angle = self.braking * (angle - self.last_angle), angle
+        return min(max(drive, MIN_PITCH - min(ahead, 0.0)), MAX_PITCH - max(ahead, 0.0))
 
 
 class SampleAndHold(State):

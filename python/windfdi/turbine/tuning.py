@@ -23,8 +23,8 @@ _SERVO_MARGIN = 3
 """The speed loop stays this many times slower than the pitch servo."""
 _DESIGN_WIND = 1.5
 """Times the rated wind. The gains are not scheduled, so they are for the middle of full load."""
-_DAMPING_KEPT = 0.25
-"""The share of its own damping that the torsional mode must keep, or else the speed is filtered."""
+_DAMPING_LOST = 0.75
+"""The share of its own damping that the torsional mode may lose to the torque law."""
 _SUITS = 1.15
 """The factor by which a designed gain may change before the old one no longer suits."""
 
@@ -38,7 +38,7 @@ def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP, *, flexibl
         K_opt = P_rated / (η_g·ω_rated³)      kp = 2·ζ·ω / b      ki = ω² / b
 
     b is the generator's deceleration for each degree of pitch. The hysteresis keeps its share of the rated speed.
-    The speed is filtered for `flexible` blades, or a torsional mode that needs it. With a slow servo, the lag is dear.
+    The speed is filtered for `flexible` blades, or a torsional mode that needs it.
 
     >>> round(with_controller(Turbine(rated_power=3.4e6)).K_opt, 3)
     0.816
@@ -48,7 +48,7 @@ def with_controller(turbine: Turbine, speed_loop: float = SPEED_LOOP, *, flexibl
         t,
         K_opt=t.rated_power / (t.eta_g * t.rated_speed**3),
         hysteresis=benchmark.hysteresis * t.rated_speed / benchmark.rated_speed,
-        speed_filter=SPEED_FILTER if flexible or _mode_swings(t) else 0.0,
+        speed_filter=SPEED_FILTER if flexible else _filter_for_mode(t),
     )
     slowing = _slowing(t)
     if slowing <= 0:  # a table that never reaches rated torque
@@ -65,12 +65,19 @@ def outgrown(before: Turbine, after: Turbine) -> dict[str, float]:
     return {key: new[key] for key in (*kept, "speed_filter")} if off else {}
 
 
-def _mode_swings(t: Turbine) -> bool:
-    """Whether constant power, whose torque falls as the speed rises, takes most of the torsional mode's damping."""
+def _filter_for_mode(t: Turbine) -> float:
+    """The corner ω_f that the torsional mode needs, or 0 for no filter. A lower one would cost a slow servo its margin.
+
+    Constant power takes damping from the mode, at ω_d. A filter leaves the share 1/(1 + (ω_d/ω_f)²) of that loss.
+    """
     a, b = t.drivetrain_model()
-    own = max(np.linalg.eigvals(a), key=np.imag).real
+    mode = max(np.linalg.eigvals(a), key=np.imag)
     a[:, 1] -= b[:, 1] * t.rated_power / (t.eta_g * t.rated_speed**2)
-    return bool(max(np.linalg.eigvals(a), key=np.imag).real > _DAMPING_KEPT * own)
+    loss = max(np.linalg.eigvals(a), key=np.imag).real - mode.real
+    allowed = -_DAMPING_LOST * mode.real
+    if loss <= allowed:
+        return 0.0
+    return max(float(mode.imag * math.sqrt(allowed / loss)) / 2, SPEED_FILTER)  # half of it, to be safe
 
 
 def _slowing(t: Turbine) -> float:

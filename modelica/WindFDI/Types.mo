@@ -7,8 +7,11 @@ package Types "Quantities with their units, named as in the Standard Library whe
   type RateSquared = Real(final unit = "1/s2") "The stiffness of a second-order lag";
   type Length = Real(final quantity = "Length", final unit = "m");
   type Velocity = Real(final quantity = "Velocity", final unit = "m/s");
+  type Acceleration = Real(final quantity = "Acceleration", final unit = "m/s2");
+  type Curvature = Real(final unit = "1/m") "Radians for each metre";
   type Angle = Real(final quantity = "Angle", final unit = "rad");
   type AngularVelocity = Real(final quantity = "AngularVelocity", final unit = "rad/s");
+  type AngularAcceleration = Real(final quantity = "AngularAcceleration", final unit = "rad/s2");
   type AngularFrequency = Real(final quantity = "AngularFrequency", final unit = "rad/s");
 
   // Pitch, which the benchmark gives in degrees
@@ -19,6 +22,8 @@ package Types "Quantities with their units, named as in the Standard Library whe
 
   // Mechanics
   type Mass = Real(final quantity = "Mass", final unit = "kg");
+  type MassMoment = Real(final unit = "kg.m") "A mass times its distance from an axis";
+  type DragFactor = Real(final unit = "kg/m") "A force over a squared speed";
   type Density = Real(final quantity = "Density", final unit = "kg/m3");
   type Inertia = Real(final quantity = "MomentOfInertia", final unit = "kg.m2");
   type Force = Real(final quantity = "Force", final unit = "N");

@@ -1,0 +1,3 @@
+within WindFDI;
+package Structure "Blades and tower that bend"
+end Structure;

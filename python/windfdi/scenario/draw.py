@@ -16,6 +16,8 @@ from windfdi.turbine.equipment import Equipment, Sensor
 from windfdi.turbine.signals import RATE
 
 T = TypeVar("T")
+_EFFICIENCIES = ("eta_dt", "eta_g", "eta_c", "eta_blade")
+"""The library's parameters whose draws stop at 1."""
 
 
 class Abilities(Protocol):
@@ -56,8 +58,9 @@ def drawn(scenario: Scenario, seed: int, turbine: Turbine | None = None, plant: 
     for name, span in (draw.factors | draw.parameters).items():
         if plant and plant.lacks_parameter(name):
             continue
-        scale = nominal[name.rpartition(".")[2]] if name in draw.factors else 1
-        data["parameters"].setdefault(name, float(f"{scale * span.pick(_stream(seed, name)):.9g}"))
+        key = name.rpartition(".")[2]
+        value = (nominal[key] if name in draw.factors else 1) * span.pick(_stream(seed, name))
+        data["parameters"].setdefault(name, float(f"{min(value, 1) if key in _EFFICIENCIES else value:.9g}"))
 
     fixed = data["sensors"].get("flaws", {})
     flaws = {name: dict(_flaws(draw, sensor, fixed, seed)) for name, sensor in equipment.sensors.items()}

@@ -22,7 +22,7 @@ class Block(State):
     first: int
     size: int
     inputs: Floats
-    """What the scenario sets for the step after the sample, from WIND on."""
+    """What the scenario sets for the step after the sample, from WIND on. Before it, each blade's misalignment."""
     gain: Floats
     offset: Floats
     """A reading is `gain·true + offset`. Unlike the others, these three have a row for each channel."""

@@ -178,7 +178,8 @@ class Stepper(State):
             return 0
 
         for blade in range(len(ACTUATORS)):
-            inputs[blade] = self.sensors.servos[blade].drive(u[blade], plant.outputs[blade])
+            aligned = plant.outputs[blade] - block.inputs[blade, row]  # less the blade's misalignment
+            inputs[blade] = self.sensors.servos[blade].drive(u[blade], aligned)
         inputs[TAU_G_REF] = u[TAU_G_REF]
         for i in range(WIND, plant.input_count):
             inputs[i] = block.inputs[i, row]

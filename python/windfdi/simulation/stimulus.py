@@ -10,12 +10,13 @@ from windfdi.scenario import Setup
 from windfdi.scenario.faults import distort, envelope
 from windfdi.scenario.noise import SensorNoise
 from windfdi.scenario.rotor import RangeWatch
+from windfdi.scenario.schema import Fault
 from windfdi.scenario.wind import WindSource
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.flaws import FlawedSensors
 from windfdi.simulation.sensors import sensor_names
 from windfdi.simulation.wiring import input_names
-from windfdi.turbine.signals import OUTPUTS, RATE
+from windfdi.turbine.signals import ACTUATORS, OUTPUTS, RATE
 
 _STRIDE = 10
 """Samples between looks at whether the run is inside the rotor table."""
@@ -72,20 +73,32 @@ class Stimulus:
 
         if self._distorted:
             block.gain[:] = 1
-            block.inputs[WIND + 2 : len(self._inputs)] = 0
+            block.inputs[:WIND] = block.inputs[WIND + 2 : len(self._inputs)] = 0
         faults = [fault for fault, samples in self._faults if samples.start <= first + n and samples.stop > first]
         self._distorted = block.has_gains = bool(faults)
-        for fault in faults:
-            port = self._turbine.port(fault.target, fault.kind)
+        kinds = [self._turbine.kinds[fault.target][fault.kind] for fault in faults]
+        for fault, kind in zip(faults, kinds, strict=True):
+            if kind.hidden_in:  # before the sensors' own faults, which act on what is left
+                self._hide(fault, kind.hidden_in, block)
+        for fault, (port, _, _, has_value, _) in zip(faults, kinds, strict=True):
             if port is None:
                 channel = self._turbine.measurements.index(fault.target)
                 distort(fault, first, block.gain[channel, :n], block.offset[channel, :n])
             else:
                 # What is set after a sample first shows in the next, so that is the sample whose fault it carries.
                 part, _, strength = envelope(fault, first + 1, n)
-                value = fault.value or 0.0
+                value = (fault.value or 0.0) if has_value else 1.0
                 size = self._efficiency - value if fault.target == "drivetrain" else value
                 block.inputs[self._inputs.index(port), part] += strength * size
+
+    def _hide(self, fault: Fault, output: str, block: Block) -> None:
+        """Take a misalignment off the readings of an output, and off the angle that its servo believes."""
+        part, _, strength = envelope(fault, block.first, block.size)
+        size = strength * (fault.value or 0.0)
+        for sensor in self._turbine.twins.get(output, ()):
+            block.offset[self._turbine.measurements.index(sensor), part] -= size
+        if output in OUTPUTS[: len(ACTUATORS)]:
+            block.inputs[OUTPUTS.index(output), part] += size
 
     def inspect(self, block: Block, rows: int) -> None:
         """Note whether the first `rows` samples of a finished block left the table of a rotor file."""

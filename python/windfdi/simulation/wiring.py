@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from windfdi.errors import InputError
 from windfdi.plants import Plant
 from windfdi.scenario import Setup
 from windfdi.turbine import Turbine
+from windfdi.turbine.faults import able_plants
 from windfdi.turbine.signals import COMMANDS, OUTPUTS, WIND_INPUTS
 
 _WIND = WIND_INPUTS[0]
@@ -28,6 +30,17 @@ def input_names(setup: Setup) -> list[str]:
     return [*COMMANDS, *WIND_INPUTS, *dict.fromkeys(filter(None, ports))]
 
 
+def _check_faults(setup: Setup, plant: Plant) -> None:
+    """Refuse a fault whose input the plant lacks."""
+    for fault in setup.scenario.faults:
+        port = setup.turbine.port(fault.target, fault.kind)
+        if port is not None and port not in plant.inputs:
+            raise InputError(
+                f"{plant.model}: cannot take fault {fault.id}, {fault.target} '{fault.kind}': it needs the input "
+                f"{port}, which the {plant.noun} lacks. {able_plants(port)}"
+            )
+
+
 def sensed_outputs(turbine: Turbine, first: Iterable[str] = OUTPUTS) -> list[str]:
     """Some outputs, and after them the others that the turbine's sensors read."""
     return list(dict.fromkeys([*first, *(source for source in turbine.twins if source != _WIND)]))
@@ -35,6 +48,7 @@ def sensed_outputs(turbine: Turbine, first: Iterable[str] = OUTPUTS) -> list[str
 
 def wire(setup: Setup, plant: Plant, *, every_output: bool, wanted: Sequence[str]) -> Wiring:
     """`wanted` are the outputs that the controller reads where the plant has them."""
+    _check_faults(setup, plant)
     taken = {"time", *WIND_INPUTS, *OUTPUTS, *setup.turbine.measurements, *COMMANDS}
     recorded = [*OUTPUTS, *(name for name in plant.outputs if every_output and name not in taken)]
     for_controller = [name for name in wanted if name in plant.outputs]

@@ -9,7 +9,8 @@ from windfdi.detectors import BlockDetector
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation import run
-from windfdi.turbine import TURBINES, Turbine
+from windfdi.turbine import Turbine
+from windfdi.turbine.data_sheet import PUBLISHED_TURBINES
 from windfdi.turbine.signals import Bools, Floats
 
 
@@ -48,7 +49,7 @@ def shipped_setup(turbine: str) -> Setup:
 def setups(detector: str, scenario: Scenario | None) -> dict[str, Setup]:
     """By model file: a scenario's turbine, plant and sensors, or without one, each shipped turbine."""
     if scenario is None:
-        return {f"{detector}-{name}.json": shipped_setup(name) for name in TURBINES}
+        return {f"{detector}-{name}.json": shipped_setup(name) for name in PUBLISHED_TURBINES}
     kept = ("turbine", "data_sheet", "plant", "ports", "initial", "parameters", "rotor", "sensors", "controller")
     changes = {key: value for key, value in scenario.to_dict().items() if key in kept}
     changes["sensors"]["noise"] = dict(data_sheet(scenario).noise)

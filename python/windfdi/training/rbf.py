@@ -28,7 +28,8 @@ from windfdi.training.networks import (
     regressors,
     simulate,
 )
-from windfdi.turbine import TURBINES, Turbine
+from windfdi.turbine import Turbine
+from windfdi.turbine.data_sheet import PUBLISHED_TURBINES
 from windfdi.turbine.signals import OMEGA_G_M, OMEGA_R_M, RATE, SENSORS, TAU_G_REF, WIND_M, Bools, Floats
 
 DURATION = 6000
@@ -83,7 +84,7 @@ def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
     if scenario is None:
         setups = {
             file_name(turbine, noise): {"turbine": turbine, "sensors": {"noise": noise}}
-            for turbine in TURBINES
+            for turbine in PUBLISHED_TURBINES
             for noise in ("variance", "std")
         }
     else:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from windfdi.turbine.equipment import Equipment
-from windfdi.turbine.rotor import RotorTable, benchmark_table, nrel5mw_table
+from windfdi.turbine.rotor import RotorTable, benchmark_table, blade_element_table, nrel5mw_table
 from windfdi.turbine.signals import MEASURED, Floats
 
 _TABLE_VII = {"beta": 0.2, "omega_r": 0.025, "omega_g": 0.05, "tau_g": 90.0, "P_g": 1000.0, "wind": 0.5}
@@ -117,5 +117,23 @@ _NREL_5MW = Turbine(
     ki=0.08,
 )
 
-TURBINES = {"benchmark": Turbine(), "nrel5mw": _NREL_5MW}
-"""The data sheets that a scenario can name."""
+_AEROELASTIC_5MW = replace(
+    _NREL_5MW,
+    name="instrumented-5mw",
+    plant="WindFDI.Plants.Aeroelastic5MW",
+    cq=RotorTable(blade_element_table()),
+    omega_n=6.28,
+    zeta=0.7,
+    J_r=3.8759e7,
+    J_g=534.116,
+    K_dt=8.67637e8,
+    alpha_gc=50.0,
+    kp=0.5,
+    ki=0.15,
+)
+
+TURBINES = {"benchmark": Turbine(), "nrel5mw": _NREL_5MW, "aeroelastic-5mw": _AEROELASTIC_5MW}
+"""The data sheets that a scenario can name. The last is that of the turbine file `instrumented-5mw`."""
+
+PUBLISHED_TURBINES = ("benchmark", "nrel5mw")
+"""Those of the papers, for which trained models are shipped."""

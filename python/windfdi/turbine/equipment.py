@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from windfdi.turbine import signals
-from windfdi.turbine.faults import PLANT_KINDS, SENSOR_KINDS, Kind
+from windfdi.turbine.faults import PLANT_KINDS, PORT_KINDS, SENSOR_KINDS, Kind
 from windfdi.turbine.signals import MEASURED, MEASUREMENTS, RATE, SENSORS, Measurements
 
 STATE = "state"
@@ -96,13 +96,12 @@ class Equipment:
     @functools.cached_property
     def kinds(self) -> Mapping[str, Mapping[str, Kind]]:
         """The kinds of fault of each component."""
-        known = {kind.port: kind for kinds in PLANT_KINDS.values() for kind in kinds.values()}
         return {
             **{name: SENSOR_KINDS for name in SENSORS if name in self.sensors},
             **PLANT_KINDS,
             **{sensor.name: SENSOR_KINDS for sensor in self.declared_sensors if sensor.name in self.sensors},
             **{
-                component.name: {kind: known.get(port, Kind(port)) for kind, port in component.faults}
+                component.name: {kind: PORT_KINDS.get(port, Kind(port)) for kind, port in component.faults}
                 for component in self.declared_components
             },
         }

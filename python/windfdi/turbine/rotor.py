@@ -1,8 +1,11 @@
 """The nominal torque coefficient Cq(λ, β): smooth formulas, and the tables that the plants carry."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from windfdi.paths import LIBRARY
 from windfdi.turbine.signals import Floats
 
 TIP_SPEED_RATIOS = np.arange(41) * 0.5
@@ -57,6 +60,19 @@ def nrel5mw_table() -> Floats:
     tsr, pitch = np.maximum(TIP_SPEED_RATIOS, 2)[:, None], PITCH_ANGLES
     x = 1 / (tsr + 0.08 * pitch) - 0.035 / (np.maximum(pitch, 0) ** 3 + 1)
     return np.asarray(np.round(0.22 * (116 * x - 0.4 * pitch - 5) * np.exp(-12.5 * x) / tsr, 5))
+
+
+def blade_element_table() -> Floats:
+    """The default of `rotor.cq` in the aeroelastic plant, of shape (41, 53).
+
+    tools/blade_elements.py takes too long to run at each start, so this is read from what it wrote.
+
+    >>> round(8 * float(blade_element_table()[16, 5]), 2)  # the power coefficient near its peak
+    0.47
+    """
+    text = (LIBRARY / "Aerodynamics" / "BladeElementTable.mo").read_text("utf-8")
+    values = re.findall(r"-?\d+\.\d+", text.partition(" cq[")[2].partition("}}")[0])
+    return np.array(values, dtype=float).reshape(len(TIP_SPEED_RATIOS), len(PITCH_ANGLES))
 
 
 class RotorTable:

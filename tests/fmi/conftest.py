@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from windfdi.fmi import Plant, open_fmu
+from windfdi.fmi.description.archive import open_archive
 
 # In the order of toy.c's value references: name, causality, unit, start.
 VARIABLES = [
@@ -185,6 +186,28 @@ def toy_map(tmp_path):
         entries = "".join(f"{port} = {entry}\n" for port, entry in (PORTS | ports).items() if entry)
         path.write_text(f"format = 1\n{more}\n[ports]\n{entries}", encoding="utf-8")
         return path
+
+    return write
+
+
+@pytest.fixture
+def described(tmp_path):
+    """An FMU with these variables, each `name:unit:quantity:description`; the unit `?` makes a Boolean."""
+
+    def write(inputs, outputs):
+        lines = []
+        for causality, entries in (("input", inputs), ("output", outputs)):
+            for name, unit, quantity, text, *_ in (f"{entry}:::".split(":") for entry in entries):
+                kind = "<Boolean/>" if unit == "?" else f'<Real unit="{unit}" quantity="{quantity}"/>'
+                head = f'name="{name}" valueReference="{len(lines)}" causality="{causality}" description="{text}"'
+                lines.append(f"<ScalarVariable {head}>{kind}</ScalarVariable>")
+        with zipfile.ZipFile(tmp_path / "x.fmu", "w") as archive:
+            archive.writestr(
+                "modelDescription.xml",
+                '<fmiModelDescription fmiVersion="2.0" modelName="x" guid="x"><CoSimulation modelIdentifier="x"/>'
+                f"<ModelVariables>{''.join(lines)}</ModelVariables><ModelStructure/></fmiModelDescription>",
+            )
+        return open_archive(tmp_path / "x.fmu")
 
     return write
 

@@ -1,37 +1,11 @@
 """Drafts fill a port only with a variable that fits it."""
 
-import zipfile
-
 import pytest
 
 from windfdi.fmi.checking.draft import draft
 from windfdi.fmi.checking.guess import guess_all, likely_role
-from windfdi.fmi.description.archive import open_archive
 from windfdi.fmi.description.port_map import PortMap
 from windfdi.fmi.description.roles import CONTROLLER, DETECTOR, PLANT
-
-
-@pytest.fixture
-def described(tmp_path):
-    """An FMU with these variables, each `name:unit:quantity:description`; the unit `?` makes a Boolean."""
-
-    def write(inputs, outputs):
-        lines = []
-        for causality, entries in (("input", inputs), ("output", outputs)):
-            for name, unit, quantity, text, *_ in (f"{entry}:::".split(":") for entry in entries):
-                kind = "<Boolean/>" if unit == "?" else f'<Real unit="{unit}" quantity="{quantity}"/>'
-                head = f'name="{name}" valueReference="{len(lines)}" causality="{causality}" description="{text}"'
-                lines.append(f"<ScalarVariable {head}>{kind}</ScalarVariable>")
-        with zipfile.ZipFile(tmp_path / "x.fmu", "w") as archive:
-            archive.writestr(
-                "modelDescription.xml",
-                '<fmiModelDescription fmiVersion="2.0" modelName="x" guid="x"><CoSimulation modelIdentifier="x"/>'
-                f"<ModelVariables>{''.join(lines)}</ModelVariables><ModelStructure/></fmiModelDescription>",
-            )
-        return open_archive(tmp_path / "x.fmu")
-
-    return write
-
 
 LOOK_ALIKES = ["TowerSpeed", "OilTemp", "YawTorque", "RefGenSpd", "TLiquid", "GenAccel", "HSShftTq", "T_gen", "P"]
 LOOK_ALIKES += ["p:Pa", "GenSpeedLimit:rpm"]

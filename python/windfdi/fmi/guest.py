@@ -11,7 +11,7 @@ import numpy as np
 
 from windfdi.compiled import State, address, call
 from windfdi.errors import InputError, SimulationError
-from windfdi.fmi.description.archive import open_archive
+from windfdi.fmi.description.archive import Archive, open_archive
 from windfdi.fmi.description.port_map import PortMap, Value, port_map_files
 from windfdi.fmi.description.roles import Role
 from windfdi.fmi.description.system import Fmu, open_fmu
@@ -48,7 +48,18 @@ def guest_files(path: Path, parameters: Mapping[str, object]) -> list[Path]:
 
 def start_value(path: str | Path, parameter: str) -> float | None:
     """That of a parameter of an FMU, or of a map."""
-    fmu = open_guest(path, PortMap(path).role) if Path(path).suffix.lower() == ".toml" else open_archive(path)
+    fmu: Fmu | Archive
+    if Path(path).suffix.lower() == ".toml":
+        port_map = PortMap(path, any_port=True)  # the turbine is not known here
+        role = port_map.role
+        further = {
+            port: next((link.unit for link in links if link.unit), "")
+            for port, links in port_map.ports.items()
+            if port not in role.inputs and not role.is_output(port)
+        }
+        fmu = Fmu(None, path, role=role._replace(inputs=(*role.inputs, *further), units=tuple(further.items())))
+    else:
+        fmu = open_archive(path)
     return fmu.variables[parameter].start if parameter in fmu.variables else None
 
 

@@ -16,7 +16,7 @@ from windfdi.fmi.stepping.calls import WARNING
 from windfdi.fmi.stepping.instance import Instance
 from windfdi.fmi.stepping.master import Master
 from windfdi.fmi.stepping.messages import Messages
-from windfdi.turbine.signals import DT, FAULT_INPUTS, RATE
+from windfdi.turbine.signals import DT, RATE
 
 _POINTER, _STATUS = ctypes.c_void_p, ctypes.c_int
 EXCHANGE = ctypes.CFUNCTYPE(_STATUS, _POINTER, _POINTER, ctypes.c_size_t, _POINTER)
@@ -53,7 +53,9 @@ class Plant:
             raise InputError(f"{fmu.path.name}: {error}") from None
         self._settings = list({setting.tap.place: setting for setting in (*fmu.settings, *given)}.values())
         self._healthy = [
-            Setting(tap, (0 - tap.offset) / tap.scale) for name in FAULT_INPUTS for tap in fmu.ports.get(name, ())
+            Setting(tap, (0 - tap.offset) / tap.scale)
+            for name in fmu.role.fault_inputs
+            for tap in fmu.ports.get(name, ())
         ]
         self._ports, self._duration, self._refinement = (inputs, outputs), duration, refinement
         self.messages = messages or Messages()

@@ -9,7 +9,8 @@ import numpy as np
 
 from windfdi.detectors.registry import make_detectors
 from windfdi.errors import InputError, SimulationError
-from windfdi.scenario import Scenario, Setup, load_turbine, resolve
+from windfdi.plants import open_plant
+from windfdi.scenario import Scenario, Setup, resolve
 from windfdi.scenario.files import turbine_name
 from windfdi.simulation.monitor import Monitor
 from windfdi.simulation.running import run
@@ -17,7 +18,7 @@ from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, RATE, Bools, Floats
 
 HEALTHY, _DURATION = 40, 79
 """The faults lie between these times, s. They are gross, so that any detector has something to flag."""
-_FAULTS = (
+FAULTS = (
     ("beta1_m1", "stuck", 25.0),
     ("omega_g_m2", "gain", 0.8),
     ("omega_r_m1", "offset", 2.0),
@@ -134,18 +135,25 @@ def _with_gaps(y: Floats) -> Floats:
     return y
 
 
-def gross_faults(turbine: str) -> Scenario:
-    """A short run at full load: healthy, and then those of six faults that the turbine can have, in turn."""
-    components = load_turbine(turbine).components
-    faults = [
+def gross_faults(turbine: str, faults: Sequence[tuple[str, str, float]] = FAULTS) -> Scenario:
+    """A short run at full load: healthy, and then in turn those of the faults that the turbine and its plant can have.
+
+    It starts at trim, if the plant can.
+    """
+    duration = _DURATION + _FAULT_SPACING * (len(faults) - len(FAULTS))
+    keys = {"duration": duration, "turbine": turbine, "initial": "trim", "wind": {"mean": 17, "seed": 1000}}
+    setup = resolve(Scenario.from_dict(keys))
+    plant, kinds = open_plant(setup), setup.turbine.kinds
+    try:
+        plant.prepare(setup)
+    except InputError:
+        keys["initial"] = "plant"
+    tables = [
         {"id": i, "target": target, "kind": kind, "value": value, "start": start, "end": start + _FAULT_LENGTH}
-        for i, (start, (target, kind, value)) in enumerate(zip(itertools.count(HEALTHY, _FAULT_SPACING), _FAULTS))
-        if target in components
+        for i, (start, (target, kind, value)) in enumerate(zip(itertools.count(HEALTHY, _FAULT_SPACING), faults))
+        if target in kinds and ((port := kinds[target][kind].port) is None or plant.takes_fault(port))
     ]
-    wind = {"mean": 17, "seed": 1000}
-    return Scenario.from_dict(
-        {"duration": _DURATION, "turbine": turbine, "initial": "trim", "wind": wind, "fault": faults}
-    )
+    return Scenario.from_dict(keys | {"fault": tables})
 
 
 def _signals(turbine: str) -> tuple[Setup, Floats, Floats]:

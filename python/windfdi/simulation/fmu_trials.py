@@ -1,7 +1,7 @@
-"""The part of `windfdi fmu check` that runs a detector or a controller. It runs in a child process."""
+"""The child process of `windfdi fmu check`, and its trials of a detector or a controller."""
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,27 @@ import numpy as np
 from windfdi.control.fmu import FmuController
 from windfdi.detectors.fmu import FmuDetector
 from windfdi.errors import WindFDIError
-from windfdi.fmi.checking.check import Finding, answer
-from windfdi.fmi.description.roles import DETECTOR, ROLES
+from windfdi.fmi.checking.check import Finding
+from windfdi.fmi.checking.trials import Trials
+from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, ROLES
 from windfdi.fmi.description.system import Fmu, open_fmu
 from windfdi.fmi.stepping.master import compile_ahead
+from windfdi.io.child import Parent
+from windfdi.plants.fmu import FmuPlant
 from windfdi.results.result import Result
-from windfdi.scenario import Scenario
-from windfdi.simulation.detector_check import HEALTHY, check_detector, gross_faults
+from windfdi.scenario import Scenario, load_turbine, resolve
+from windfdi.simulation.detector_check import FAULTS, HEALTHY, check_detector, gross_faults
 from windfdi.simulation.monitor import Monitor
 from windfdi.simulation.running import run
-from windfdi.turbine.signals import COMMANDS, RATE, SENSORS
+from windfdi.turbine.signals import COMMANDS, RATE
 
 WINDS = (8, 16)
 """m/s, below and above rated."""
 CLOSE = 0.15
-"""The share by which a controller's mean speed and power may differ from the benchmark controller's."""
+"""The share by which a controller's mean speed and power may differ from those of the turbine's own."""
 _DURATION = 60
+_GROSS = 100
+"""The offset that a declared sensor gets, in standard deviations of its noise. It is at least 1."""
 
 
 class GuestTrials:
@@ -33,19 +38,31 @@ class GuestTrials:
     def __init__(self, fmu: Fmu, turbine: str, doing: Callable[[str], None] = lambda text: None) -> None:
         self._fmu, self._turbine, self._doing = fmu, turbine, doing
         self._notes: dict[str, None] = {}
+        self._is_detector, self._sheet = fmu.role.name == DETECTOR.name, load_turbine(turbine)
+        self._faulty = gross_faults(turbine, [*FAULTS, *self._declared_faults()])
 
     def findings(self, parameters: Sequence[str] = ()) -> Iterator[Finding]:
         """Every trial in turn, up to one that fails."""
         try:
-            yield from self._detector() if self._fmu.role is DETECTOR else self._controller()
+            yield from self._detector() if self._is_detector else self._controller()
             yield from self._parameters([*self._fmu.map.parameters, *parameters])
         except WindFDIError as error:
             yield Finding("failed", "run", str(error))
         yield from (Finding("warning", "note", note) for note in self._notes if note not in self._fmu.notes)
 
+    def _declared_faults(self) -> Iterator[tuple[str, str, float]]:
+        """One for each declared sensor that it reads, and for each declared component that it has a flag for."""
+        for name, *_ in self._sheet.declared_sensors:
+            if self._fmu.ports.get(name):
+                yield name, "offset", max(_GROSS * self._sheet.noise[name], 1.0)
+        for name, ((kind, _), *_) in self._sheet.declared_components:
+            if FLAG + name in self._fmu.ports:
+                yield name, kind, min(1.0, self._sheet.kinds[name][kind].high)
+
     def _detector(self) -> Iterator[Finding]:
-        scenario = gross_faults(self._turbine)
-        Monitor("", FmuDetector(self._fmu))  # compiles
+        scenario = self._faulty
+        run(scenario, detectors=[])  # these compile
+        Monitor("", FmuDetector(self._fmu, self._sheet), self._sheet)
         result = self._run("running", scenario)
         (spans,) = result.spans.values()
         yield Finding("ok", "run", f"It ran {scenario.duration:g} s beside the plant.")
@@ -66,7 +83,7 @@ class GuestTrials:
 
         def fresh() -> FmuDetector:
             self._doing("running a further instance")
-            return FmuDetector(self._fmu)
+            return FmuDetector(self._fmu, self._sheet)
 
         fresh.__name__ = "It"
         try:
@@ -88,11 +105,11 @@ class GuestTrials:
             )
             close = abs(speed / our_speed - 1) < CLOSE and abs(power / our_power - 1) < CLOSE
             text = (
-                f"In {wind} m/s it held {speed:.1f} rad/s and {power / 1e6:.2f} MW; the benchmark's controller, "
+                f"In {wind} m/s it held {speed:.1f} rad/s and {power / 1e6:.2f} MW; the turbine's own controller, "
                 f"{our_speed:.1f} and {our_power / 1e6:.2f}."
             )
             yield Finding("ok" if close else "warning", "run", text + " Check the units, and --turbine." * (not close))
-        read = [sensor for sensor in SENSORS if self._fmu.ports.get(sensor)]
+        read = [sensor for sensor in self._sheet.components if self._fmu.ports.get(sensor)]
         lost = [{"id": i, "target": name, "kind": "dropout", "start": 1, "end": 1.1} for i, name in enumerate(read)]
         try:
             self._run("running with sensors that drop out", self._steady(WINDS[1], duration=3, fault=lost))
@@ -102,8 +119,7 @@ class GuestTrials:
             yield Finding("ok", "dropouts", "It came through lost readings.")
 
     def _parameters(self, names: Sequence[str]) -> Iterator[Finding]:
-        detector = self._fmu.role is DETECTOR
-        scenarios = [gross_faults(self._turbine)] if detector else [self._steady(wind, duration=10) for wind in WINDS]
+        scenarios = [self._faulty] if self._is_detector else [self._steady(wind, duration=10) for wind in WINDS]
 
         def answers(**parameters: float) -> list[Any]:
             results = [self._run("trying its parameters", scenario, **parameters) for scenario in scenarios]
@@ -121,25 +137,44 @@ class GuestTrials:
                 yield Finding("warning" if same else "ok", "parameters", text)
 
     def _steady(self, wind: float, **more: Any) -> Scenario:
-        keys = {"duration": _DURATION, "turbine": self._turbine, "initial": "trim", "wind": {"mean": wind}}
+        keys = {
+            "duration": _DURATION,
+            "turbine": self._turbine,
+            "initial": self._faulty.initial,
+            "wind": {"mean": wind},
+        }
         return Scenario.from_dict(keys | more)
 
     def _run(self, doing: str, scenario: Scenario, **parameters: float) -> Result:
-        if self._fmu.role is DETECTOR:
-            guest: dict[str, Any] = {"detectors": FmuDetector(self._fmu, **parameters)}
+        if self._is_detector:
+            guest: dict[str, Any] = {"detectors": FmuDetector(self._fmu, self._sheet, **parameters)}
         else:
-            guest = {"detectors": [], "controller": FmuController(self._fmu, **parameters)}
+            guest = {"detectors": [], "controller": FmuController(self._fmu, self._sheet, **parameters)}
         self._doing(doing)
         result = run(scenario, progress=lambda *_: self._doing(doing), **guest)
         self._notes |= dict.fromkeys(result.info.notes)
         return result
 
 
-def _main(job: dict[str, Any], doing: Callable[[str], None]) -> Iterator[Finding]:
-    fmu = open_fmu(job["path"], job["ports"], compiler=job["compiler"], role=ROLES[job["role"]])
+def serve(parent: Parent) -> None:
+    """Try the FMU of one job."""
+    try:
+        for finding in _findings(next(parent.jobs()), lambda text: parent.say(doing=text)):
+            parent.say(finding=finding)
+    except WindFDIError as error:  # the trials report the FMU's own failures
+        parent.say(finding=Finding("failed", "turbine", str(error)))
+    parent.say()
+
+
+def _findings(job: dict[str, Any], doing: Callable[[str], None]) -> Iterator[Finding]:
+    path, ports, compiler = job["path"], job["ports"], job["compiler"]
+    setup = resolve(Scenario.from_dict({"duration": 1, "turbine": job["turbine"], "wind": {"mean": WINDS[0]}}))
+    fmu = open_fmu(path, ports, compiler=compiler, role=ROLES[job["role"]].on(setup.turbine))
     compile_ahead()
-    run(gross_faults(job["turbine"]), detectors=[])
-    return GuestTrials(fmu, job["turbine"], doing).findings(job["parameters"])
-
-
-serve = functools.partial(answer, trials=_main)
+    if fmu.role.name != PLANT.name:
+        return GuestTrials(fmu, job["turbine"], doing).findings(job["parameters"])
+    given: dict[str, float] = {}
+    if not fmu.mismatches:  # those are reported already
+        alone = replace(setup, scenario=setup.scenario.model_copy(update={"plant": None}))
+        given = FmuPlant(alone, path, ports, compiler).prepare(setup).parameters
+    return Trials(fmu, doing, setup.turbine, given).findings(job["parameters"], full=job["full"])

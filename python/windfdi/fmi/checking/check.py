@@ -1,7 +1,7 @@
 """Whether an FMU will serve in its role, and why not. Its code runs only in a child process."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -11,13 +11,12 @@ from windfdi.errors import InputError, suggest
 from windfdi.fmi.checking.guess import guess, guess_all, likely_role
 from windfdi.fmi.description.archive import Archive, open_archive
 from windfdi.fmi.description.port_map import PortMap
-from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role, port_unit
+from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role
 from windfdi.fmi.description.system import Fmu
-from windfdi.io.child import START_UP, Child, Ended, Parent
-from windfdi.turbine.signals import BENCHMARK_FAULT_INPUTS
-
-_TRIALS = {True: "windfdi.fmi.checking.trials", False: "windfdi.simulation.fmu_trials"}
-"""The child's module, for a plant and for the others, which are tried in the closed loop."""
+from windfdi.io.child import START_UP, Child, Ended
+from windfdi.scenario import load_turbine
+from windfdi.turbine.equipment import Equipment
+from windfdi.turbine.signals import BENCHMARK_FAULT_INPUTS, MEASUREMENTS, STRUCTURAL_OUTPUTS
 
 
 class Finding(NamedTuple):
@@ -28,13 +27,13 @@ class Finding(NamedTuple):
     text: str
 
 
-def role_of(path: str | Path | None, ports: str | Path | None, named: str | None = None) -> Role:
+def role_of(path: str | Path | None, ports: str | Path | None, named: str | None, turbine: Equipment) -> Role:
     """The role of this name; or else the map's; or else the one that the FMU's variables suggest."""
     if named is not None and named not in ROLES:
         raise InputError(f"unknown role '{named}'. {suggest(named, ROLES)}")
     if ports is not None or named or path is None:
-        return PortMap(ports, ROLES[named] if named else None).role
-    return likely_role(open_archive(path))
+        return PortMap(ports, ROLES[named] if named else None, any_port=True).role.on(turbine)
+    return likely_role(open_archive(path), [role.on(turbine) for role in ROLES.values()])
 
 
 def check(
@@ -51,7 +50,7 @@ def check(
     """The findings, as they are made.
 
     Args:
-        turbine: the one on which a detector or a controller is tried.
+        turbine: the shipped one or the file that it is to serve, with its declared sensors and components.
         parameters: those whose effect to test, besides the map's.
         timeout: seconds without progress after which the FMU is taken to hang.
         full: whether the long run goes on to the end, however slow the FMU is.
@@ -59,6 +58,8 @@ def check(
     Raises:
         InputError: if the FMU or the map cannot be read at all.
     """
+    role = role.on(load_turbine(turbine))
+    is_plant = role.name == PLANT.name
     if not PortMap(ports, role).models() and path is None:
         raise InputError("name an FMU, or with --ports a map that names one.")
     if path is not None:
@@ -73,8 +74,8 @@ def check(
         for finding in _file(archive):
             runnable &= finding.level != "failed"
             yield finding
-    for finding in (*(_plant_ports(fmu) if role is PLANT else _guest_ports(fmu)), *_units(fmu)):
-        runnable &= role is PLANT or finding.level != "failed"  # a part of a plant can be tried alone
+    for finding in (*(_plant_ports(fmu) if is_plant else _guest_ports(fmu)), *_units(fmu)):
+        runnable &= is_plant or finding.level != "failed"  # a part of a plant can be tried alone
         yield finding
     settable = []
     for name in parameters:
@@ -87,7 +88,7 @@ def check(
     yield from (Finding("warning", "note", note) for note in fmu.notes)
     if runnable:
         job = {"path": path, "ports": ports, "compiler": compiler, "parameters": settable, "full": full}
-        yield from _in_child(_TRIALS[role is PLANT], job | {"role": role.name, "turbine": turbine}, timeout)
+        yield from _in_child(job | {"role": role.name, "turbine": turbine}, timeout)
 
 
 def _file(archive: Archive) -> Iterator[Finding]:
@@ -108,17 +109,28 @@ def _file(archive: Archive) -> Iterator[Finding]:
 
 
 def _plant_ports(fmu: Fmu) -> Iterator[Finding]:
-    if missing := [port for port in PLANT.required if port not in fmu.ports]:
+    role = fmu.role
+    declared = {x.source: f", the source of {x.name}," for x in role.equipment.sensors.values()}
+    for component, faults in role.equipment.declared_components:
+        declared |= {port: f", the input for {component}'s fault '{kind}'," for kind, port in faults}
+    declared = {port: use for port, use in declared.items() if port not in role.required}
+    if missing := [port for port in (*role.required, *declared) if port not in fmu.ports]:
         used = {fmu.name(tap) for taps in fmu.ports.values() for tap in taps}
         free = {name: fmu.variables[name] for name in fmu.inputs + fmu.outputs if name not in {*used, *fmu.ports}}
-        guessed = guess(missing, free)
+        guessed = guess(missing, free, role)
         for port in missing:
-            if port in guessed:
-                yield Finding("failed", "ports", f"{port} is missing. Did you mean '{guessed[port]}'?")
-        if unknown := [port for port in missing if port not in guessed]:
+            if port in guessed or port in declared:
+                others = [name for name in free if (name in fmu.inputs) == (port in role.inputs)]
+                hint = f"Did you mean '{guessed[port]}'?" if port in guessed else others and suggest(port, others)
+                yield Finding("failed", "ports", f"{port}{declared.get(port, '')} is missing. {hint or ''}".strip())
+        if unknown := [port for port in missing if port not in (*guessed, *declared)]:
             yield Finding("failed", "ports", f"Missing, with nothing like them: {', '.join(unknown)}.")
     else:
-        yield Finding("ok", "ports", "It has every port that a run needs.")
+        also = f", and the turbine's {', '.join(declared)}" * bool(declared)
+        yield Finding("ok", "ports", f"It has every port that a run needs{also}.")
+    for name, *_ in role.equipment.declared_sensors:
+        if name in fmu.outputs and name not in MEASUREMENTS:
+            yield Finding("failed", "ports", f"The sensor's name '{name}' is taken by one of its outputs.")
     if absent := [port for port in BENCHMARK_FAULT_INPUTS if port not in fmu.ports]:
         which = "no fault inputs" if len(absent) == len(BENCHMARK_FAULT_INPUTS) else f"no {', '.join(absent)}"
         yield Finding("warning", "ports", f"It has {which}, so scenarios with those faults will be refused.")
@@ -132,18 +144,23 @@ def _guest_ports(fmu: Fmu) -> Iterator[Finding]:
     if hints := [f"'{name}' for {port}" for port, name in guessed if name not in used and port not in fmu.map.ports]:
         yield Finding("warning", "ports", f"Not connected. Did you mean {', '.join(hints)}?")
     if not fmu.lacks():
+        if lost := [name for name in role.equipment.without if fmu.ports.get(name)]:
+            yield Finding("warning", "ports", f"The turbine lacks {', '.join(lost)}, so it reads NaN there.")
         outputs = [port for port in fmu.outputs if role.is_output(port) and not port.startswith(RESIDUAL)]
-        gives = f"{'can raise' if role is DETECTOR else 'gives'} {', '.join(x.removeprefix(FLAG) for x in outputs)}"
+        verb = "can raise" if role.name == DETECTOR.name else "gives"
+        gives = f"{verb} {', '.join(x.removeprefix(FLAG) for x in outputs)}"
         yield Finding("ok", "ports", f"It reads {', '.join(x for x in role.inputs if fmu.ports.get(x))}, and {gives}.")
 
 
 def _units(fmu: Fmu) -> Iterator[Finding]:
-    yield from (Finding("failed", "units", mismatch) for mismatch in fmu.mismatches.values())
+    unread = {*STRUCTURAL_OUTPUTS} - fmu.role.equipment.twins.keys()  # an FMU may use these names for something else
+    for port, mismatch in fmu.mismatches.items():
+        yield Finding("warning" if port in unread else "failed", "units", mismatch)
     stated = {port for port, links in fmu.map.ports.items() if all(link.unit or link.scale for link in links)}
     silent = [
-        f"{port} ({port_unit(port)})"
+        f"{port} ({fmu.role.unit(port)})"
         for port, taps in fmu.ports.items()
-        if port not in stated and port_unit(port) not in ("", "1") and not all(tap.variable.unit for tap in taps)
+        if port not in stated and fmu.role.unit(port) not in ("", "1") and not all(tap.variable.unit for tap in taps)
     ]
     if silent:
         yield Finding("warning", "units", f"These declare no unit, and are taken to be in ours: {', '.join(silent)}.")
@@ -151,9 +168,9 @@ def _units(fmu: Fmu) -> Iterator[Finding]:
         yield Finding("ok", "units", "Every port is in our unit, or is converted.")
 
 
-def _in_child(module: str, job: dict[str, Any], timeout: float) -> Iterator[Finding]:
-    """Have a module say what it is `doing`, each `finding`, and nothing at the end. It compiles before it speaks."""
-    with contextlib.closing(Child(module)) as child:
+def _in_child(job: dict[str, Any], timeout: float) -> Iterator[Finding]:
+    """The child says what it is `doing`, each `finding`, and nothing at the end. It compiles before it speaks."""
+    with contextlib.closing(Child("windfdi.simulation.fmu_trials")) as child:
         child.send(job)
         doing, limit = "starting", START_UP
         try:
@@ -167,10 +184,3 @@ def _in_child(module: str, job: dict[str, Any], timeout: float) -> Iterator[Find
             said = "".join(f" It printed last: {line:.300}" for line in child.printed().strip().splitlines()[-1:])
             how = "crashed" if end.status < 0 else "ended"
             yield Finding("failed", "crash", f"It {how} the process ({end}) while {doing}.{said}")
-
-
-def answer(parent: Parent, trials: Callable[[dict[str, Any], Callable[[str], None]], Iterator[Finding]]) -> None:
-    """Be that child. `trials` gets the job, and a function to say what it is doing."""
-    for finding in trials(next(parent.jobs()), lambda text: parent.say(doing=text)):
-        parent.say(finding=finding)
-    parent.say()

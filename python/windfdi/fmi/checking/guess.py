@@ -9,9 +9,10 @@ from collections.abc import Iterable, Mapping
 
 from windfdi.fmi.description.archive import Archive, Variable
 from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role
+from windfdi.fmi.description.system import conversion
 from windfdi.io.names import Sense, Vocabulary
 from windfdi.io.units import declared_factor
-from windfdi.turbine.signals import COMMANDS, COMPONENTS, GROUPS, MEASURED, unit
+from windfdi.turbine.signals import COMMANDS, MEASURED, unit
 
 _WORDS = {
     "pitch": "pitch beta pit",
@@ -54,6 +55,7 @@ _WORDS = {
 _KNOWN = Vocabulary(_WORDS, letters=0)
 _LETTERS = {"w": "speed", "n": "speed", "t": "torque", "q": "torque", "m": "torque", "p": "power", "v": "wind"}
 """These count only where the unit or the quantity agrees: T is as often a temperature, and p a pressure."""
+_SYMBOLS = {"temp": "t", "temperature": "t"}
 _DOUBTS = re.compile(r"\b(temperature|limit|rated|nominal|max|maximum|min|minimum|error|estimated?|initial)\b", re.I)
 _DEMANDS = re.compile(r"\b(reference|set ?point|demand(ed)?|command(ed)?|desired)\b", re.I)
 _QUANTITIES = {
@@ -124,22 +126,26 @@ def guess(ports: Iterable[str], variables: Mapping[str, Variable], role: Role = 
 
 def guess_all(archive: Archive, role: Role) -> dict[str, str]:
     """The same for all the ports of a role. A detector's residuals are the outputs that say that they are."""
-    flags = [FLAG + flag for flag in (*COMPONENTS, *GROUPS)] if role is DETECTOR else []
+    flags = (
+        [FLAG + flag for flag in (*role.equipment.components, *role.equipment.groups)]
+        if role.name == DETECTOR.name
+        else []
+    )
     found = guess([*role.inputs, *role.outputs, *flags], archive.variables, role)
-    for name in archive.named("output") if role is DETECTOR else ():
+    for name in archive.named("output") if role.name == DETECTOR.name else ():
         if archive.variables[name].real and {"res", "resid", "residual", "residuals"} & set(_KNOWN.words(name)):
             found[RESIDUAL + re.sub(r"^residuals?[._]", "", name)] = name
     return found
 
 
-def likely_role(archive: Archive) -> Role:
+def likely_role(archive: Archive, roles: Iterable[Role] = ROLES.values()) -> Role:
     """The one for which it has most ports, if some are inputs and some outputs. Otherwise it is taken for a plant."""
 
     def count(role: Role) -> int:
         ports = guess_all(archive, role).keys()
         return len(ports) if ports & set(role.inputs) and ports - set(role.inputs) else 0
 
-    return max(ROLES.values(), key=count)
+    return max(roles, key=count)
 
 
 def can_carry(port: str, variable: Variable, role: Role) -> bool:
@@ -148,7 +154,9 @@ def can_carry(port: str, variable: Variable, role: Role) -> bool:
         return False
     if port.startswith(FLAG):
         return variable.unit in ("", "1")
-    wanted, quantity = unit(port), _quantity(variable)
+    wanted, quantity = role.unit(port), _quantity(variable)
+    if port in dict(role.units):
+        return not (wanted and variable.unit) or conversion(variable.unit, wanted)[0] is not None
     if variable.unit and declared_factor(variable.unit, wanted) is None and not (variable.unit != "1" and quantity):
         return False
     return (variable.real or wanted == "1") and quantity in ("", _QUANTITIES.get(wanted, ""))
@@ -161,9 +169,11 @@ def _score(port: str, name: str, variable: Variable, role: Role) -> float:
     if not can_carry(port, variable, role) or name in role.inputs + role.outputs:
         return 0
     words, description = _KNOWN.words(name), variable.declaration.description or ""
-    rest = [word for word in words if "fault" not in _KNOWN.meanings(word)]
+    rest = tuple(word for word in words if "fault" not in _KNOWN.meanings(word))
     if port.startswith(FLAG) and rest == _KNOWN.words(port.removeprefix(FLAG)) and (rest != words or not variable.real):
         return 50
+    if _kind(port) not in (_FLAGS if port.startswith(FLAG) else _SIGNALS) or port in dict(role.units):
+        return float(not port.startswith(FLAG) and _essence(name) == _essence(port) != [])
     confirmed = unit(port) != "1" and bool(variable.unit or _quantity(variable))
     if not port.startswith(FLAG) and (
         _DOUBTS.search(description) or (_DEMANDS.search(description) and port not in COMMANDS)
@@ -179,13 +189,28 @@ def _score(port: str, name: str, variable: Variable, role: Role) -> float:
     return score and score + confirmed
 
 
+def _kind(port: str) -> str:
+    name = port.removeprefix(FLAG)
+    return MEASURED.get(name, name).rstrip("123")
+
+
+def _essence(name: str) -> list[str]:
+    """For a port whose words we do not know: those of a name that tell, in any order.
+
+    >>> _essence("T_bearing_m") == _essence("BearingTemperature") != _essence("BearingTemp2")
+    True
+    """
+    words = [word for word in _KNOWN.words(name) if not _KNOWN.meanings(word) & {"", "measured"}]
+    return sorted(_SYMBOLS.get(word, word) for word in words)
+
+
 def _sense(port: str, role: Role) -> Sense:
     name = port.removeprefix(FLAG)
-    signal, numbers = MEASURED.get(name, name).rstrip("123"), "".join(re.findall(r"\d", name))
-    needs, may = (_FLAGS if port.startswith(FLAG) else _SIGNALS)[signal]
+    numbers = "".join(re.findall(r"\d", name))
+    needs, may = (_FLAGS if port.startswith(FLAG) else _SIGNALS)[_kind(port)]
     if port.startswith(FLAG):
         return Sense(needs, may, [numbers])
-    if role is DETECTOR and port in COMMANDS:  # both the demand and its measurement are inputs
+    if role.name == DETECTOR.name and port in COMMANDS:  # both the demand and its measurement are inputs
         needs += " demand"
     if not numbers:
         return Sense(needs, may, ["", "1"])

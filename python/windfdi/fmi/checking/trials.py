@@ -1,9 +1,8 @@
-"""The part of `windfdi fmu check` that runs an FMU's code. It runs in a child process."""
+"""The part of `windfdi fmu check` that runs a plant's code, in the child of simulation/fmu_trials.py."""
 
 import contextlib
 import copy
 import ctypes
-import functools
 import math
 import mmap
 import time
@@ -16,12 +15,11 @@ from numpy.typing import NDArray
 
 from windfdi.compiled import call, entry
 from windfdi.errors import SimulationError, WindFDIError
-from windfdi.fmi.checking.check import Finding, answer
+from windfdi.fmi.checking.check import Finding
 from windfdi.fmi.description.port_map import Value
-from windfdi.fmi.description.system import Fmu, open_fmu
+from windfdi.fmi.description.system import Fmu
 from windfdi.fmi.plant import Plant
 from windfdi.fmi.stepping.calls import WARNING
-from windfdi.fmi.stepping.master import compile_ahead
 from windfdi.fmi.stepping.messages import Messages
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import (
@@ -44,6 +42,7 @@ INSTANCES = 20
 CLOSE, FAR = 0.01, 0.1
 """The shares of an output's range by which two solutions may differ without a warning, and without failing."""
 _CHUNK = 250
+_MOST_OUTPUTS = 50
 _LIMITS = {"deg": 1e5, "rad/s": 1e4, "N.m": 1e8, "W": 1e11}
 _FAULT_SIZES = {"torque_offset": 1000.0, "efficiency_loss": 0.05}
 _FUNCTIONS = ("fmi2SetReal", "fmi2DoStep", "fmi2GetReal")
@@ -85,16 +84,26 @@ class Trials:
     An FMU that lacks ports is run with those that it has, and is judged by its own outputs.
     """
 
-    def __init__(self, fmu: Fmu, doing: Callable[[str], None] = lambda text: None) -> None:
-        self._fmu, self._doing = fmu, doing
+    def __init__(
+        self,
+        fmu: Fmu,
+        doing: Callable[[str], None] = lambda text: None,
+        turbine: Turbine | None = None,
+        parameters: Mapping[str, Value] | None = None,
+    ) -> None:
+        """`parameters` are those that the turbine gives its plant."""
+        self._fmu, self._doing, self._given = fmu, doing, dict(parameters or {})
         usable = [port for port in fmu.ports if port not in fmu.mismatches]
-        self._inputs = [port for port in (*COMMANDS, *WIND_INPUTS, *FAULT_INPUTS) if port in usable]
-        self._outputs = [port for port in OUTPUTS if port in usable]
-        if len(self._outputs) < len(OUTPUTS):
-            self._outputs = [name for name in fmu.outputs if name not in fmu.mismatches][:50]
+        self._fault_inputs = [port for port in fmu.role.fault_inputs if port in usable]
+        self._inputs = [port for port in (*COMMANDS, *WIND_INPUTS) if port in usable] + self._fault_inputs
+        self._outputs = [port for port in dict.fromkeys([*OUTPUTS, *fmu.role.equipment.twins]) if port in usable]
+        self._outputs = [port for port in self._outputs if port not in WIND_INPUTS]
+        if not {*OUTPUTS} <= {*self._outputs}:
+            self._outputs = [name for name in fmu.outputs if name not in fmu.mismatches][:_MOST_OUTPUTS]
+        _compile()
         self._limits = np.array([_LIMITS[unit(name)] if name in OUTPUTS else 1e30 for name in self._outputs])
         self._messages = Messages()
-        self._gain = Turbine().K_opt
+        self._gain = (turbine or Turbine()).K_opt
         self._method, self._cost = "", 0.0
         """The solvers of the last run, and its processor seconds a step."""
 
@@ -171,7 +180,7 @@ class Trials:
             value, changed = self._fmu.variables[name].start, self._fmu.nearby(name)
             if changed is None:
                 continue
-            faults = [port for port in self._inputs if port in FAULT_INPUTS]
+            faults = self._fault_inputs
             gentle = [port for port in faults if port in BENCHMARK_FAULT_INPUTS]  # a seized blade hides its actuator
             for active in ([], gentle, faults):  # some parameters matter only during a fault
                 base = self._run("running with faults", faults=active) if active else self._base
@@ -186,11 +195,13 @@ class Trials:
                 )
 
     def _faults(self) -> Iterator[tuple[Any, str]]:
-        ports, n = [port for port in self._inputs if port in FAULT_INPUTS], 3 * RATE
+        ports, n = self._fault_inputs, 3 * RATE
         idle = [p for p in ports if np.array_equal(self._run(f"running with {p}", faults=[p], steps=n), self._base[:n])]
-        if idle:
-            yield "failed", f"These fault inputs change no output, so a run would be healthy: {', '.join(idle)}."
-        elif ports:
+        if ours := [port for port in idle if port in FAULT_INPUTS]:
+            yield "failed", f"These fault inputs change no output, so a run would be healthy: {', '.join(ours)}."
+        if declared := [port for port in idle if port not in ours]:  # how large or slow those are, is not known
+            yield "warning", f"These declared fault inputs changed no sensor in {n * DT:g} s: {', '.join(declared)}."
+        if ports and not idle:
             yield "ok", f"Each of its {len(ports)} fault inputs has an effect."
 
     def _long_run(self, full: bool) -> Iterator[tuple[Any, str]]:
@@ -232,7 +243,8 @@ class Trials:
         self._doing("loading")
         self._messages.latest.clear()
         options: dict[str, Any] = {"duration": steps / RATE, "refinement": refinement, "messages": self._messages}
-        with contextlib.closing(Plant(fmu, self._inputs, self._outputs, parameters or {}, **options)) as plant:
+        settings = {**self._given, **(parameters or {})}
+        with contextlib.closing(Plant(fmu, self._inputs, self._outputs, settings, **options)) as plant:
             self._doing("initialising")
             plant.initialise(self._stimulus(0, 1, ())[0].tolist())
             self._method, spent = _method(plant), 0.0
@@ -265,12 +277,20 @@ class Trials:
             "wind_mean": 9.0,
             "tau_g_ref": self._gain * (1 + 0.2 * (t % 3.4 > 1.7)),
             **{f"beta_ref{blade}": 1.0 + 2.0 * (t % 4 > 0.5 * blade) for blade in (1, 2, 3)},
-            **{port: _FAULT_SIZES.get(port, 0.5) for port in faults},
+            **{port: self._fault_size(port) for port in faults},
         }
         u = np.zeros((count, len(self._inputs)))
         for i, port in enumerate(self._inputs):
             u[:, i] = signals.get(port, 0.0)
         return u
+
+    def _fault_size(self, port: str) -> float:
+        """A declared input gets 1, which also sets a Boolean, or else the bound that is furthest from 0."""
+        if port in FAULT_INPUTS:
+            return _FAULT_SIZES.get(port, 0.5)
+        _, variable, scale, offset = self._fmu.ports[port][0]
+        low, high = sorted(scale * bound + offset for bound in variable.bounds())
+        return min(1.0, high) if high > 0 else max(-1.0, low)
 
     def _difference(self, outputs: Floats) -> tuple[float, str]:
         """The largest difference from the first run as a share of an output's range, and that output."""
@@ -316,12 +336,7 @@ def resident_megabytes() -> float:
         return 0.0
 
 
-def _main(job: dict[str, Any], doing: Callable[[str], None]) -> Iterator[Finding]:
-    fmu = open_fmu(job["path"], job["ports"], compiler=job["compiler"])
-    compile_ahead()
+def _compile() -> None:
+    """Before the first word to the parent, which from then on takes a long silence for a hang."""
     references, nothing, integers = np.zeros(0, np.uint32), np.zeros((0, 0)), np.zeros(3, np.int64)
     _drive(integers, 0, references, references, 0, nothing, nothing, 0, 0, integers)
-    return Trials(fmu, doing).findings(job["parameters"], full=job["full"])
-
-
-serve = functools.partial(answer, trials=_main)

@@ -20,7 +20,7 @@ from windfdi.paths import SCENARIOS
 
 FORMAT = 1
 SHIPPED = SCENARIOS.parent / "fmus"
-INPUT_PORTS, OUTPUT_PORTS = PLANT.inputs, PLANT.outputs
+INPUT_PORTS = PLANT.inputs
 _OWN_KEYS = {"part": [PLANT], "dropouts": [DETECTOR, CONTROLLER], "groups": [DETECTOR], "thresholds": [DETECTOR]}
 """Keys that only some roles have."""
 
@@ -149,14 +149,10 @@ class PortMap:
         key, role = ("ports", port), self.role
         if port not in role.inputs and not role.is_output(port) and not self._any_port:
             more = " Its outputs are flag.NAME and residual.NAME." * (role.name == DETECTOR.name)
-            raise self.source.error(key, f"unknown port. {suggest(port, role.inputs + role.outputs)}{more}")
+            hint = f"{suggest(port, role.inputs + role.outputs)}{more} Any other needs the turbine that declares it."
+            raise self.source.error(key, f"unknown port. {hint}")
         links = self._links(key, entry)
-        if (
-            not links
-            and port in role.inputs + role.outputs
-            and port not in role.dispensable
-            and role.name != DETECTOR.name
-        ):
+        if not links and port in {*role.inputs, *role.outputs} - {*role.dispensable}:
             waived = ", ".join(role.dispensable) if role.name == PLANT.name else "an input"
             raise self.source.error(key, f"must name a variable. Only {waived} can be false.")
         if len(links) > 1 and role.is_output(port):

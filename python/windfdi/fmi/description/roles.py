@@ -7,6 +7,7 @@ from windfdi.turbine.signals import COMMANDS, FAULT_INPUTS, MEASUREMENTS, OPTION
 
 FLAG, RESIDUAL = "flag.", "residual."
 """A detector has an output port for each of its flags and residuals, under these prefixes."""
+_BENCHMARK = Equipment()
 
 
 class Role(NamedTuple):
@@ -18,24 +19,32 @@ class Role(NamedTuple):
     required: tuple[str, ...]
     dispensable: tuple[str, ...]
     units: tuple[tuple[str, str], ...] = ()
-    """The ports that a turbine's sensors add, each with its unit, or '' for any."""
+    """The ports that a turbine adds, each with its unit, or '' for any."""
+    equipment: Equipment = _BENCHMARK
+    """That turbine's."""
 
-    def on(self, equipment: Equipment) -> "Role":
+    def on(self, turbine: Equipment) -> "Role":
         """With the ports that a turbine declares: a plant's sources and fault inputs, or the others' measurements."""
-        if self.name == PLANT.name:
-            units = {x.source: x.unit for x in equipment.sensors.values() if x.source not in self.outputs + self.inputs}
-            faults = [port for component in equipment.declared_components for _, port in component.faults]
-            inputs = tuple(dict.fromkeys([*self.inputs, *faults]))
-            units |= dict.fromkeys(inputs[len(self.inputs) :], "")
-            outputs = (*self.outputs, *(name for name in units if name not in inputs))
-            return self._replace(inputs=inputs, outputs=outputs, units=tuple(units.items()))
-        units = {name: equipment.unit(name) for name in equipment.measurements if name not in self.inputs}
-        inputs = (*equipment.measurements, *(name for name in self.inputs if name in COMMANDS))
-        return self._replace(inputs=inputs, dispensable=inputs, units=(*self.units, *units.items()))
+        role = ROLES[self.name]._replace(equipment=Equipment(**turbine.fields()))
+        if role.name == PLANT.name:
+            ports = role.inputs + role.outputs
+            faults = {port: "" for port in role.fault_inputs if port not in ports}
+            sources = {x.source: x.unit for x in turbine.sensors.values() if x.source not in (*ports, *faults)}
+            units = (*sources.items(), *faults.items())
+            return role._replace(inputs=(*role.inputs, *faults), outputs=(*role.outputs, *sources), units=units)
+        units = tuple((name, turbine.unit(name)) for name in turbine.measurements if name not in role.inputs)
+        inputs = (*turbine.measurements, *(name for name in role.inputs if name in COMMANDS))
+        return role._replace(inputs=inputs, dispensable=inputs, units=units)
+
+    @property
+    def fault_inputs(self) -> tuple[str, ...]:
+        """A plant's: ours, and the declared components'."""
+        declared = (port for component in self.equipment.declared_components for _, port in component.faults)
+        return tuple(dict.fromkeys([*FAULT_INPUTS, *declared])) if self.name == PLANT.name else ()
 
     def unit(self, port: str) -> str:
-        """The unit that windfdi takes a port to be in."""
-        return dict(self.units).get(port, port_unit(port))
+        """The unit that windfdi takes a port to be in. A flag has none, and a residual keeps its own."""
+        return dict(self.units).get(port, "" if port.startswith((FLAG, RESIDUAL)) else unit(port))
 
     def is_output(self, port: str) -> bool:
         """Whether that is the name of an output port."""
@@ -54,8 +63,3 @@ PLANT = Role(
 DETECTOR = Role("detector", (*MEASUREMENTS, *COMMANDS), (), (), dispensable=(*MEASUREMENTS, *COMMANDS))
 CONTROLLER = Role("controller", MEASUREMENTS, COMMANDS, required=COMMANDS, dispensable=MEASUREMENTS)
 ROLES = {role.name: role for role in (PLANT, DETECTOR, CONTROLLER)}
-
-
-def port_unit(port: str) -> str:
-    """The unit that windfdi takes a port to be in. A flag has none, and a residual keeps its own."""
-    return "" if port.startswith((FLAG, RESIDUAL)) else unit(port)

@@ -7,17 +7,18 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from windfdi.compilers import build_cached
 from windfdi.errors import InputError, suggest
 from windfdi.fmi.description.archive import Archive, Variable, open_archive
 from windfdi.fmi.description.parts import Part, Setting, Tap, Wire, unfit, unsettable
 from windfdi.fmi.description.port_map import Link, PortMap, Value
-from windfdi.fmi.description.roles import DETECTOR, FLAG, PLANT, RESIDUAL, Role
+from windfdi.fmi.description.roles import CONTROLLER, DETECTOR, FLAG, PLANT, RESIDUAL, Role
 from windfdi.fmi.description.wiring import schedule
 from windfdi.io.toml import Key
-from windfdi.io.units import declared_factor
-from windfdi.turbine.signals import DT, FAULT_INPUTS, unit
+from windfdi.io.units import declared_factor, factor, offset
+from windfdi.turbine.signals import DT, FAULT_INPUTS, GROUPS, unit
 
 
 class Fmu:
@@ -132,11 +133,20 @@ class Fmu:
         role, lacks = self.role, []
         if not any(self.ports.get(port) for port in role.inputs):
             lacks.append("it has no input with the name of a measurement, such as omega_g_m1.")
+        elif lost := self._blind_spot():
+            lacks.append(f"it reads {', '.join(lost)}, which the turbine lacks, and no twin of that.")
         if role.name == DETECTOR.name and not any(port.startswith(FLAG) for port in self.ports):
             lacks.append("it has no output with the name of a flag, such as flag.omega_g.")
         if missing := [port for port in role.required if port not in self.ports]:
             lacks.append(f"it lacks the output{'s' * (len(missing) > 1)} {', '.join(missing)}.")
         return lacks
+
+    def _blind_spot(self) -> list[str]:
+        """The sensors that it reads, or a controller's of the generator's speed, if the turbine has none of them."""
+        read = [port for port in self.role.equipment.measurements if self.ports.get(port)]
+        twins = (*GROUPS["omega_g"], *self.role.equipment.twins.get("omega_g", ()))
+        speeds = [port for port in read if port in twins and self.role.name == CONTROLLER.name]
+        return vital if set(vital := speeds or read) <= set(self.role.equipment.without) else []
 
     def _add_verdicts(self) -> None:
         """A detector's flags and residuals that the map leaves out. Some tools can write only `_` for the dot."""
@@ -215,25 +225,30 @@ class Fmu:
         """The tap that gives values in the unit `wanted`, and a mismatch that the link leaves open."""
         descriptions = [archive.description for archive in (self.parts[tap.part].archive, *others)]
         name, declared = self.name(tap), tap.variable.unit
-        scale = link.scale or 1.0
+        scale, shift = link.scale or 1.0, link.offset
         if link.unit is not None:
-            ratio = declared_factor(link.unit, wanted or "1", *descriptions)
+            ratio, zero = conversion(link.unit, wanted or "1", *descriptions)
             if ratio is None:
                 goal = f"into {wanted}" if wanted else "for a variable that has no unit"
                 raise self._error((*key, "unit"), f"'{link.unit}' cannot be converted {goal}. Give a scale instead.")
-            scale *= ratio
-        tap = tap._replace(scale=scale, offset=link.offset)
-        if not declared or not wanted or (wanted == "1" and declared != "%"):
+            scale, shift = scale * ratio, shift + scale * zero
+        tap = tap._replace(scale=scale, offset=shift)
+        if not declared or not wanted or (wanted == "1" and declared != "%" and not self._is_declared(key)):
             return tap, None
-        ratio = declared_factor(declared, wanted, *descriptions)
-        if link.unit is None and link.scale is None and not (ratio and math.isclose(ratio, 1)):
+        ratio, zero = conversion(declared, wanted, *descriptions)
+        if link.unit is None and link.scale is None and not (ratio and math.isclose(ratio, 1) and not zero):
             fix = f'unit = "{declared}"' if ratio else "a scale"
-            return tap, f"{name} is in {declared}, but must be in {wanted}. Give {fix} in a port map."
+            other = f', or declare the sensor in "{declared}"' * self._is_declared(key)
+            return tap, f"{name} is in {declared}, but must be in {wanted}. Give {fix} in a port map{other}."
         if ratio and not math.isclose(abs(scale), ratio, rel_tol=1e-3):
             self._note(
                 f"{name} is declared in {declared}, which is {ratio:.6g} {wanted}, but is scaled by {scale:.6g}."
             )
         return tap, None
+
+    def _is_declared(self, key: Key) -> bool:
+        """Whether that is the entry of a port which the turbine adds."""
+        return key[0] == "ports" and key[1] in dict(self.role.units)
 
     def _port(self, port: str, links: Sequence[Link]) -> tuple[Tap, ...]:
         key, taps = ("ports", port), []
@@ -334,6 +349,17 @@ def open_fmu(
 def _unmapped(archive: Archive, role: Role) -> Fmu:
     """Kept between runs, since resolving the rotor table's 2000 names costs a twentieth of one."""
     return Fmu(archive.path, role=role)
+
+
+def conversion(source: str, target: str, *descriptions: Any) -> tuple[float | None, float]:
+    """The factor from one declared unit to another, or None; and what is then added, as for a temperature.
+
+    >>> conversion("kW", "W"), conversion("degC", "K")
+    ((1000.0, 0.0), (1.0, 273.15))
+    """
+    if factor(source, "degC") and factor(target, "degC"):
+        return factor(source, target), offset(source, target)
+    return declared_factor(source, target, *descriptions), 0.0
 
 
 def _inner_step(archive: Archive) -> float:

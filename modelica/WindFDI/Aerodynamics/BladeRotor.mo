@@ -19,14 +19,15 @@ model BladeRotor "Each blade's own thrust, torque and root moment, in shear, tow
   parameter Types.Ratio alpha = 0.1 "Shear exponent; 0 turns shear off";
   parameter Types.Length a(min = 0) = 2.2 "Tower radius; 0 turns the shadow off";
   parameter Types.Length k(min = 0) = 9.5 "Distance from the tower's axis to a passing blade";
-  parameter Types.Ratio section(min = 0, max = 1) = 0.72 "r_section/R: where one section stands for the whole blade";
-  parameter Types.Ratio torque_arm(min = 0, max = 1) = 0.6 "Where a blade's driving force acts, as a share of R";
-  parameter Types.Ratio lean = 0 "Outward force on a blade for each newton of its thrust, as it is coned and bent";
+  parameter Types.Ratio section(min = 0, max = 1) = 0.67 "r_section/R: where one section stands for the whole blade";
+  parameter Types.Ratio torque_arm(min = 0, max = 1) = 0.68 "Where a blade's driving force acts, as a share of R";
+  parameter Types.Ratio lean = 0.27 "Outward share of a light thrust; it stands for cone, tilt and the tower's twist";
+  parameter Types.Force bending(min = 0) = 9.4e5 "A blade's thrust over the share of it that its bending turns inwards";
   parameter Types.Ratio drag(min = 0) = 1.6e-4 "Torque coefficient lost to drag, over the squared tip-speed ratio";
-  parameter Types.Ratio wake_lift(min = 0) = 0.077 "Thrust for induced flow that is yet to come, over rho*R^3*omega_r";
+  parameter Types.Ratio wake_lift(min = 0) = 0.051 "Thrust for induced flow that is yet to come, over rho*R^3*omega_r";
   parameter Types.Ratio wake_torque(min = 0) = 1.2 "That thrust's torque, over its product with wind/omega_r";
-  parameter Types.Ratio wake_lag(min = 0) = 0.8 "Time constant of the wake, over R/wind";
-  parameter Types.Ratio skew(min = 0) = 0.6 "Rise of the induced flow to the lee of the disc, for each radian of yaw";
+  parameter Types.Ratio wake_lag(min = 0) = 1.05 "Time constant of the wake, over R/wind";
+  parameter Types.Ratio skew(min = 0) = 1.1 "Rise of the induced flow to the lee of the disc, for each radian of yaw";
   parameter Types.Ratio cq[41, 53] = BladeElementTable.cq
     "Torque coefficient by tip-speed ratio (0:0.5:20) and pitch (-5:1:35, 40:5:95 deg)";
   parameter Types.Ratio ct[41, 53] = BladeElementTable.ct "Thrust coefficient, on the same grid";
@@ -58,6 +59,7 @@ protected
   Types.Velocity settled[3] "The induced flow that each blade's thrust leads to";
   Types.Velocity surplus[3] "That, less the induced flow at the blade now";
   Types.Force unsettled[3] "The thrust that this adds";
+  Types.Force outward[3] "Force of the air along each blade";
 initial equation
   induced = settled;
 equation
@@ -100,10 +102,11 @@ equation
     moment[i] = (1 - icing)*force[i]*R*C_m[i] + 2/3*R*unsettled[i];
     tau[i] = force[i]*R*(C_q[i] - icing*(C_q[i] + drag*((row[i] - 1)/2)^2))
       + (1 - icing)*wake_torque*wake_lift*rho*R^3*v[i]*surplus[i];
+    outward[i] = thrust[i]*(lean - thrust[i]/bending);
   end for;
   tau_r = sum(tau) + imbalance*g*s[1];
-  F_side = -tau*c/(torque_arm*R) - lean*thrust*s - imbalance*omega_r^2*s[1];
-  F_up = -tau*s/(torque_arm*R) + lean*thrust*c + imbalance*omega_r^2*c[1];
+  F_side = -tau*c/(torque_arm*R) - outward*s - imbalance*omega_r^2*s[1];
+  F_up = -tau*s/(torque_arm*R) + outward*c + imbalance*omega_r^2*c[1];
   annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
 <p>The rotor turns clockwise as seen from upwind, and blade i is at psi = azimuth + (i - 1)*120 deg. One section stands for each
 blade. Its steady loads come from <a href=\"modelica://WindFDI.Aerodynamics.BladeElementTable\">three tables</a>.</p>
@@ -127,8 +130,9 @@ dF = wake_lift*rho*R^3*omega_r*(settled - induced*(1 + skew*(v_up*cos(psi) - v_l
 <p>An imbalance pulls the hub outwards, and its weight is part of <code>tau_r</code>. Ice has no mass here: add an imbalance for that.</p>
 <pre>
 tau_r  = sum(tau) + imbalance*g*sin(azimuth)
-F_side = -sum(tau*cos(psi)/(torque_arm*R) + lean*thrust*sin(psi)) - imbalance*omega_r^2*sin(azimuth)
-F_up   = -sum(tau*sin(psi)/(torque_arm*R) - lean*thrust*cos(psi)) + imbalance*omega_r^2*cos(azimuth)
+F_side = -sum(tau*cos(psi)/(torque_arm*R) + outward*sin(psi)) - imbalance*omega_r^2*sin(azimuth)
+F_up   = -sum(tau*sin(psi)/(torque_arm*R) - outward*cos(psi)) + imbalance*omega_r^2*cos(azimuth)
+outward = thrust*(lean - thrust/bending)
 </pre>
 </html>"));
 end BladeRotor;

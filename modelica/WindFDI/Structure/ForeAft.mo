@@ -18,7 +18,7 @@ model ForeAft "The first flap mode of each blade and the first fore-aft mode of 
   parameter Types.Length H(min = 0) = 89.5 "Height of the thrust's line above the tower's base";
   parameter Types.Length overhang = 5 "Distance of the hub upwind of the tower's axis";
   parameter Types.Length r_root(min = 0) = 1.5 "Radius of the blades' roots";
-  parameter Types.Length r_section(min = 0) = 45 "Radius of the section that stands for a blade";
+  parameter Types.Length r_section(min = 0) = 42 "Radius of the section that stands for a blade";
 
   parameter Types.MassMoment S_blade(min = 0) = 3.63e5 "A blade's first moment of mass about its root";
   parameter Types.Inertia J_blade(min = 0) = 1.23e7 "A blade's mass times its distances from root and shaft";
@@ -28,19 +28,19 @@ model ForeAft "The first flap mode of each blade and the first fore-aft mode of 
   parameter Types.AngularFrequency omega_flap(min = 0) = 4.25 "Natural frequency of a blade at standstill";
   parameter Types.Ratio stiffening(min = 0) = 1.7 "Rise of its square with that of the rotor speed";
   parameter Types.Ratio zeta_flap(min = 0) = 0.005 "Structural damping ratio of a blade";
-  parameter Types.Length flap_arm(min = 0) = 105 "Aerodynamic root moment over the modal force that comes with it";
-  parameter Types.Ratio shape_section(min = 0) = 0.43 "The shape at r_section";
+  parameter Types.Length flap_arm(min = 0) = 95 "Aerodynamic root moment over the modal force that comes with it";
+  parameter Types.Ratio shape_section(min = 0) = 0.39 "The shape at r_section";
 
   parameter Types.Mass m_tower(min = 0) = 4.3e5 "Modal mass of tower, nacelle and rotor, for a shape that is 1 at the top";
-  parameter Types.AngularFrequency omega_tower(min = 0) = 2.06 "Natural frequency of the tower with rigid blades";
+  parameter Types.AngularFrequency omega_tower(min = 0) = 2.05 "Natural frequency of the tower with rigid blades";
   parameter Types.Ratio zeta_tower(min = 0) = 0.004 "Structural damping ratio of that mode";
-  parameter Types.Curvature slope(min = 0) = 0.0185 "Angle by which the top nods for each metre that it moves";
+  parameter Types.Curvature slope(min = 0) = 0.016 "Angle by which the top nods for each metre that it moves";
   parameter Types.Ratio shape_hub(min = 0) = 1.04 "The tower's shape at the hub";
   parameter Types.MassMoment S_tower(min = 0) = 3.9e7 "Moment of all mass about the base, weighted by that shape";
   parameter Types.Mass m_leaning(min = 0) = 4.6e5 "All mass, weighted by that shape";
   parameter Types.MassMoment S_top = -9.4e4 "Moment of nacelle and rotor about the tower's axis, downwind";
-  parameter Types.DragFactor drag(min = 0) = 70 "Modal force of the wind on the tower, over its squared speed";
-  parameter Types.Length drag_arm(min = 0) = 140 "That wind's moment about the base, over its modal force";
+  parameter Types.DragFactor drag(min = 0) = 63 "Modal force of the wind on the tower, over its squared speed";
+  parameter Types.Length drag_arm(min = 0) = 155 "That wind's moment about the base, over its modal force";
 
   Types.Length flap[3](each start = 0) "Downwind deflection of each blade's tip";
   Types.Velocity v_flap[3](each start = 0, each fixed = true) "Its rate";

@@ -5,8 +5,8 @@ model Sideways "The first side-to-side mode of the tower"
   input Types.Torque tau_shaft(start = 0) "Torque in the low-speed shaft, which the nacelle bears";
   output Types.Acceleration a_top "Acceleration of the tower top to the left";
   output Types.Velocity v_top(start = 0, fixed = true) "Its speed";
-  parameter Types.Mass m_tower(min = 0) = 4.4e5 "Modal mass of tower, nacelle and rotor, for a shape that is 1 at the top";
-  parameter Types.AngularFrequency omega_tower(min = 0) = 1.99 "Natural frequency";
+  parameter Types.Mass m_tower(min = 0) = 4.3e5 "Modal mass of tower, nacelle and rotor, for a shape that is 1 at the top";
+  parameter Types.AngularFrequency omega_tower(min = 0) = 2.02 "Natural frequency";
   parameter Types.Ratio zeta_tower(min = 0) = 0.004 "Structural damping ratio";
   parameter Types.Curvature slope(min = 0) = 0.021 "Angle by which the top rolls for each metre that it moves";
   parameter Types.Ratio shape_hub(min = 0) = 1.05 "The shape at the hub";

@@ -214,6 +214,9 @@ def test_a_discon_library_integrates_at_its_own_rate_whatever_the_hosts_step(tmp
         assert discon.swap[[34, 46]] == pytest.approx([1, turbine.rated_power / turbine.eta_g / 163])
     assert discon(-1, 4002) == 0
     assert (discon(1, 4003, r20=-math.inf), b"not finite" in discon.message.value) == (-1, True)
+    assert (discon(0, 0, r10=1), b"pitch rates" in discon.message.value) == (-1, True)
+    assert (discon(0, 0, r10=0, r61=2), b"three blades" in discon.message.value) == (-1, True)
+    assert discon(0, 0, r61=3) == 0
 
 
 @pytest.mark.parametrize(

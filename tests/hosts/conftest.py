@@ -1,11 +1,11 @@
 import importlib.metadata
 import shutil
-import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
+
+from case_support import build, change
 
 
 @pytest.fixture(scope="session")
@@ -24,19 +24,21 @@ def rosco(rosco_files):
 
 @pytest.fixture
 def case(rosco_files, tmp_path):
-    """A copy of the 5 MW case, in a folder with an awkward name, and without ROSCO's logs."""
-    folder = shutil.copytree(rosco_files / "Examples/Test_Cases/NREL-5MW", tmp_path / "my case (2)")
-    lines = (folder / "DISCON.IN").read_text().splitlines(keepends=True)
-    (folder / "DISCON.IN").write_text("".join("0" + line[1:] if "! LoggingLevel" in line else line for line in lines))
-    return folder / "NREL-5MW.fst"
+    """A copy of the 5 MW case, in a folder with an awkward name, at the longest step and without ROSCO's logs."""
+    main = shutil.copytree(rosco_files / "Examples/Test_Cases/NREL-5MW", tmp_path / "my case (2) #1") / "NREL-5MW.fst"
+    change(main, "DISCON.IN", LoggingLevel=0)
+    change(main, ".fst", DT=0.01)
+    return main
 
 
-@pytest.fixture
-def stand_in(tmp_path, monkeypatch):
-    program = tmp_path / "openfast"
-    program.write_text(f"#!{sys.executable} -S\n{Path(__file__).with_name('openfast_stand_in.py').read_text()}")
-    program.chmod(0o755)
-    monkeypatch.setenv("WINDFDI_OPENFAST", str(program))
+@pytest.fixture(scope="session")
+def toy_library(tmp_path_factory):
+    return build("toy_discon.c", tmp_path_factory.mktemp("toy") / "toy.so")
+
+
+@pytest.fixture(scope="session")
+def collective(tmp_path_factory):
+    return build("collective.c", tmp_path_factory.mktemp("collective") / "collective.so")
 
 
 @pytest.fixture(autouse=True)

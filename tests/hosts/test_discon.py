@@ -3,7 +3,6 @@
 import ctypes
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -11,19 +10,13 @@ import pytest
 from typer.testing import CliRunner
 
 import windfdi
+from case_support import build, change
 from support import fault, run, scenario
 from windfdi import InputError, SimulationError, campaign
 from windfdi.cli import app
 from windfdi.compilers.embedded.binaries import c_compiler
+from windfdi.hosts import link
 from windfdi.io.inputs.case_files import named_files
-
-
-@pytest.fixture(scope="module")
-def toy_library(tmp_path_factory):
-    library = tmp_path_factory.mktemp("toy") / "toy.so"
-    source = Path(__file__).with_name("toy_discon.c")
-    subprocess.run([*c_compiler(), "-shared", "-fPIC", source, "-o", library], check=True)
-    return library
 
 
 @pytest.fixture
@@ -177,6 +170,9 @@ def test_what_is_no_controller(toy, toy_library, tmp_path):
         (tmp_path / "absent.so", "no such controller library"),
         (f"{toy_library}(input='absent.in')", r"absent\.in: no such input file"),
         (f"{toy_library}(imput='x')", "has no option 'imput'"),
+        (f"{toy_library}(entry='Other')", "has no function named Other"),
+        (f"{toy_library}(pitch='both')", "must be 'collective' or 'individual'"),
+        (f"{toy_library}(folder='absent')", "absent: no such folder"),
     ]:
         with pytest.raises(InputError, match=message):
             run(scenario(), controller=controller)
@@ -192,3 +188,45 @@ def test_a_scenario_names_its_files_from_where_it_is(toy, toy_library, tmp_path)
     words = ["run", str(tmp_path / "s.toml"), "--detector=udc", "--no-report", f"--out={tmp_path / 'out'}"]
     assert CliRunner().invoke(app, words).exit_code == 0
     assert windfdi.load(tmp_path / "out").info.controller == "toy.so"
+
+
+@pytest.mark.parametrize(
+    ("pitch", "settles", "noted"), [(None, True, True), ("collective", True, False), ("individual", False, True)]
+)
+def test_a_library_that_clears_the_demands_for_single_blades(collective, pitch, settles, noted):
+    steady = scenario(duration=150, turbine="nrel5mw", data_sheet={"omega_n": 6.28}).replace(wind={"turbulence": 0})
+    result = run(steady.replace(controller={"library": collective, "pitch": pitch}))
+    assert (abs(result["omega_g"][-3000:].mean() - 122.9) < 0.1) == settles
+    assert any("(record 45) disagrees" in note for note in result.info.notes) == noted
+
+
+def test_an_entry_in_lower_case_and_files_named_from_the_folder_above(tmp_path):
+    library = build("toy_discon.c", tmp_path / "lower.so", "-DDISCON=discon")
+    (tmp_path / "control").mkdir()
+    (tmp_path / "control/table").write_text("")
+    (tmp_path / "control/toy.in").write_text("./control/table")
+    controller = {"library": library, "input": tmp_path / "control/toy.in"}
+    assert run(scenario(duration=1, controller=controller))["tau_g_ref"][-1] == 30_000
+    with pytest.raises(SimulationError, match="No table"):
+        run(scenario(duration=1, controller=controller | {"folder": tmp_path / "control"}))
+
+
+def test_a_library_gets_the_sensors_that_are_left(toy, tmp_path):
+    without = ["beta1_m1", "omega_g_m1", "omega_r_m1", "omega_r_m2", "tau_g_m", "P_g_m"]
+    result = run(scenario(duration=1, controller=toy("plain"), sensors={"without": without}), detectors=[])
+    record = dict(enumerate(np.fromfile(tmp_path / "calls.bin", np.float32).reshape(-1, 128)[:-1].T, 1))
+    assert record[4] == pytest.approx(np.radians(result["beta1_m2"]))
+    assert record[20] == pytest.approx(result["omega_g_m2"])
+    assert record[21] == pytest.approx(result["omega_g_m2"] / 95)
+    assert record[15][1:] == pytest.approx(0.98 * 30_000 * result["omega_g_m2"][1:])
+
+
+def test_roscos_own_servo_is_noted(five_megawatts, case):
+    change(case, "DISCON.IN", PA_Mode=2)
+    assert "sets PA_Mode" in run(five_megawatts(duration=1)).info.notes[0]
+
+
+def test_a_damaged_link_is_built_again(toy, tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "cache_dir", lambda: tmp_path / "cache")
+    (library := link.Link("first").library).write_bytes(library.read_bytes()[:2000])
+    assert run(scenario(duration=1, controller=toy("plain"))).info.status == "complete"

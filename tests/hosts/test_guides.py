@@ -37,7 +37,8 @@ def test_the_page_on_rosco(follow):
     assert speeds == pytest.approx([129, 123], abs=0.7)
 
 
-def test_the_page_on_openfast(follow, stand_in):
+@pytest.mark.openfast
+def test_the_page_on_openfast(follow):
     follow("openfast.md", ["--detector=udc"])
     assert windfdi.load("results/stuck-seed0").score["udc"].fault("1").isolate_s < 0.1
     assert [len(windfdi.load_scenario(file).faults) for file in sorted(ROOT.glob("examples/openfast/*"))] == [6, 0]

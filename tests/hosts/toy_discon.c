@@ -16,7 +16,9 @@ void DISCON(float *swap, int *fail, const char *input, char *name, char *message
         if (!file || fscanf(file, "%31s", mode) != 1) puts("Cannot read my input."), exit(2);
         calls = fopen("calls.bin", "wb");
     }
-    fwrite(swap, sizeof(float), 128, calls);
+    if (R(1) == 0 && !strcmp(mode, "./control/table") && !fopen(mode, "r")) puts("No table."), exit(2);
+    fwrite(swap, sizeof(float), strcmp(mode, "wide") ? 128 : 3300, calls);
+    if (!strcmp(mode, "wide")) R(160) += 1, R(48) = 0.01f; /* it counts in a spare record, and yaws */
     R(45) = 0.2f, R(47) = 30000;
     if (ASKED("individual")) R(42) = 0.1f, R(43) = 0.2f, R(44) = 0.3f;
     if (ASKED("stop")) R(35) = 0, R(36) = 1;

@@ -26,6 +26,8 @@ except ImportError:
 
 CONNECT, FIRST_WORKER = 10, 600
 """Seconds to wait for the scheduler, and for a worker to join it."""
+_NO_FILES = (("wind", "fields"), ("controller", "folder"))
+"""A scenario's keys that name a pattern or a folder, which move with the files."""
 
 
 class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
@@ -41,7 +43,9 @@ class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
         maps = {entrant.file for entrant in entrants if entrant.file and entrant.file.endswith(".toml")}
         for path in maps | {case.scenario["ports"] for case in plan.cases if "ports" in case.scenario}:
             self.contents[path] = self._port_map(path, plan.compiler).encode()
-        self.places = {path: _place(path) for path in (*self.contents, self.folder)}
+        tables = [(case.scenario.get(table) or {}, key) for case in plan.cases for table, key in _NO_FILES]
+        self.moved = {*self.contents, *(table[key] for table, key in tables if table.get(key))}
+        self.places = {path: _place(path) for path in (*self.moved, self.folder)}
 
     def _add(self, path: str) -> str:
         self.contents[path] = Path(path).read_bytes()
@@ -92,7 +96,7 @@ def _work(plugin: str, text: str) -> str | Exception:
     files = worker.plugins[plugin]
     if files.code != code_hash():
         return InputError(f"the Dask worker {worker.address} has another version of windfdi. Install the same one.")
-    copies = {path: str(files.root / place) for path, place in files.places.items() if path in files.contents}
+    copies = {path: str(files.root / place) for path, place in files.places.items() if path in files.moved}
 
     def as_on_the_client(message: str) -> str:
         for path, copy in copies.items():

@@ -299,7 +299,8 @@ def _pin(data: dict[str, Any], scenario: Scenario) -> list[Path]:
         if key not in ("plant", "ports"):
             table, last = place(data, key)
             table[last] = str(path.resolve())
-            files += named_files(path) if key.startswith("controller.") else [path.resolve()]
+            paths = scenario.wind.field_files() if key == "wind.fields" else [path]
+            files += named_files(path) if key.startswith("controller.") else [each.resolve() for each in paths]
     if scenario.ports is not None:
         named = [path.resolve() for path in port_map_files(scenario.ports)]
         data["ports"] = str(named[0])

@@ -31,6 +31,8 @@ from windfdi.simulation.loop import Loop
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine.signals import COMPONENTS, OUTPUTS
 
+_SAME_WIND = 'Every seed has the same wind, that of the case. [wind] fields = "Wind/*.bts" gives each a TurbSim field.'
+
 
 @functools.lru_cache(maxsize=1024)  # jobs go round the cases, and checking a scenario's ranges takes long
 def _resolved(scenario: str) -> Setup:
@@ -92,11 +94,13 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     result = loop.result
     info = result.info
 
+    notes = [_SAME_WIND] * (plant.own_wind and not planned.scenario.wind.fields) + info.notes
     components = list(info.equipment.components)
-    outcome = job.outcome(samples=info.samples, points=points.points(), notes=info.notes, components=components)
+    outcome = job.outcome(samples=info.samples, points=points.points(), notes=notes, components=components)
     if "draw" in job.scenario:
         plain = scenario.to_dict()
-        plain["wind"].pop("file", None)  # a worker has it in another place
+        for key in ("file", "fields"):  # a worker has them in another place
+            plain["wind"].pop(key, None)
         outcome.drawn = {key: plain[key] for key in ("fault", "wind", "sensors", "parameters")}
     next_faults = planned.drawn(job.seed + 1, plant).scenario.faults if faults and not planned.scenario.faults else ()
     outcome.detectors = detector_outcomes(result, loop.monitors, next_faults)

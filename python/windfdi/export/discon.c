@@ -16,10 +16,10 @@
 
 /* Records of the swap array, which are counted from 1. */
 enum {
-    STATUS = 1, TIME = 2, PITCH_1 = 4, POWER = 15, GENERATOR_SPEED = 20, ROTOR_SPEED = 21, TORQUE = 23, WIND = 27,
-    PITCH_2 = 33, PITCH_3 = 34, CONTACTOR = 35, BRAKE = 36, YAW_TORQUE = 41, PITCH_DEMANDS = 42, PITCH_DEMAND = 45,
-    PITCH_RATE_DEMAND = 46, TORQUE_DEMAND = 47, YAW_RATE = 48, MESSAGE_SIZE = 49, PITCH_OVERRIDE = 55,
-    TORQUE_OVERRIDE = 56, LOGGED = 65
+    STATUS = 1, TIME = 2, PITCH_1 = 4, RATE_ACTUATOR = 10, POWER = 15, GENERATOR_SPEED = 20, ROTOR_SPEED = 21,
+    TORQUE = 23, WIND = 27, PITCH_2 = 33, PITCH_3 = 34, CONTACTOR = 35, BRAKE = 36, YAW_TORQUE = 41, PITCH_DEMANDS = 42,
+    PITCH_DEMAND = 45, PITCH_RATE_DEMAND = 46, TORQUE_DEMAND = 47, YAW_RATE = 48, MESSAGE_SIZE = 49,
+    PITCH_OVERRIDE = 55, TORQUE_OVERRIDE = 56, BLADES = 61, LOGGED = 65
 };
 #define RECORD(n) swap[(n) - 1]
 #define DEGREE (3.14159265358979323846 / 180)
@@ -39,6 +39,9 @@ EXPORTED void DISCON(float *swap, int *failed, const char *input_file, char *out
     *failed = 0;
     if (RECORD(MESSAGE_SIZE) >= 1) message[0] = '\0';
     if (RECORD(STATUS) < -0.5) return; /* the last call, or one about a checkpoint */
+    if (RECORD(RATE_ACTUATOR) != 0) REFUSE("it demands pitch angles, but record 10 asks for pitch rates");
+    if (RECORD(BLADES) != 3 && RECORD(BLADES) != 0) /* a small host may leave the record unset */
+        REFUSE("it controls three blades, but record 61 gives another number");
     if (RECORD(STATUS) < 0.5) {
         memcpy(&kernel, FIRST_STATE, STATE_BYTES);
         start = RECORD(TIME);

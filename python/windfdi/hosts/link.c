@@ -5,6 +5,7 @@
  * ended. Waking costs more than a call to ROSCO, so a side first spins for a moment, as long as that pays.
  */
 #define _POSIX_C_SOURCE 200809L
+#include <dlfcn.h>
 #include <errno.h>
 #include <poll.h>
 #include <stdatomic.h>
@@ -15,8 +16,8 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { RECORDS = 160, TEXT = 4096 };
-enum { SWAP_SIZE = 5000 };             /* ROSCO's extended interface reaches to 3300 */
+enum { RECORDS = 3301, TEXT = 4096 }; /* ServoDyn's extended interface reaches to record 3300 */
+enum { SWAP_SIZE = 5000 };            /* what a controller may write to, which is more than is passed on */
 enum { OK = 0, ENDED = 3, INTERRUPTED = 4 }; /* as FMI's statuses, both are errors */
 enum { SPIN_NS = 150000, MAX_REST = 4096, PATIENCE_MS = 2000 };
 
@@ -24,6 +25,7 @@ typedef struct {
     atomic_uint turn; /* odd while it is the parent's */
     atomic_uint asleep[2];
     unsigned spins;        /* whether the other side may answer within SPIN_NS */
+    int count;             /* of the records that are passed */
     float records[RECORDS]; /* numbered from 1, as in Bladed's manual; 0 is the failure flag */
     char warnings[TEXT], error[TEXT];
 } Shared;
@@ -89,12 +91,12 @@ static void put(float *record, float value) {
 
 int link_receive(End *end, double *records) {
     int status = is_mine(end) ? OK : await(end);
-    for (int i = 0; i < RECORDS && status == OK; i++) records[i] = end->shared->records[i];
+    for (int i = 0; i < end->shared->count && status == OK; i++) records[i] = end->shared->records[i];
     return status;
 }
 
 int link_exchange(End *end, double *records) {
-    for (int i = 0; i < RECORDS; i++) put(end->shared->records + i, (float)records[i]);
+    for (int i = 0; i < end->shared->count; i++) put(end->shared->records + i, (float)records[i]);
     int status = pass(end);
     return status == OK ? link_receive(end, records) : status;
 }
@@ -103,8 +105,8 @@ int link_exchange(End *end, double *records) {
 
 static End child;
 
-/* Hand over the swap array, and get it back as the parent has left it. */
-static int ask(float *swap, int fail) {
+/* Hand over a swap array of `size` records, and get it back as the parent has left it. */
+static int ask(float *swap, int size, int fail) {
     if (!child.shared) {
         const char *descriptors = getenv("WINDFDI_LINK");
         int memory;
@@ -114,20 +116,32 @@ static int ask(float *swap, int fail) {
         child.shared = shared;
     }
     float *records = child.shared->records;
+    int count = size < child.shared->count ? size + 1 : child.shared->count;
     put(records, (float)fail);
-    for (int i = 1; i < RECORDS; i++) put(records + i, swap[i - 1]);
+    for (int i = 1; i < count; i++) put(records + i, swap[i - 1]);
     int status = pass(&child);
-    memcpy(swap, records + 1, (RECORDS - 1) * sizeof(float));
+    memcpy(swap, records + 1, (size_t)(count - 1) * sizeof(float));
     return status;
+}
+
+/* The parent reads OpenFAST's text output as it grows, and GNU Fortran would hold its last lines back. */
+static void flush_fortran(void) {
+    static void (*flush)(int *unit);
+    static int sought;
+    if (!sought) *(void **)&flush = dlsym(dlopen(NULL, RTLD_LAZY), "_gfortran_flush_i4");
+    sought = 1;
+    if (flush) flush(NULL);
 }
 
 /* The controller that OpenFAST calls. */
 void DISCON(float *swap, int *fail, const char *input, char *name, char *message) {
     (void)input, (void)name;
+    const size_t room = (size_t)swap[48];
     *fail = 0;
-    if (swap[0] >= 0 && ask(swap, 0) != OK) {
+    flush_fortran();
+    if (swap[0] >= 0 && ask(swap, (int)swap[128], 0) != OK) {
         *fail = -1;
-        snprintf(message, (size_t)swap[48], "windfdi has ended the run.");
+        snprintf(message, room, "windfdi has ended the run.");
     }
 }
 
@@ -136,9 +150,9 @@ void serve(Discon *discon, const char *input, const char *root) {
     static float swap[SWAP_SIZE];
     static char name[16 * TEXT], message[TEXT];
     setvbuf(stdout, NULL, _IONBF, 0); /* so that the last words before a crash are kept */
-    for (int fail = 0; ask(swap, fail) == OK;) {
+    for (int fail = 0; ask(swap, SWAP_SIZE, fail) == OK;) {
         swap[48] = TEXT / 4, swap[49] = strlen(input) + 1, swap[50] = strlen(root) + 1;
-        swap[61] = 300, swap[62] = RECORDS + 5, swap[63] = sizeof name, swap[128] = SWAP_SIZE; /* room for logging */
+        swap[63] = sizeof name;
         snprintf(name, sizeof name, "%s", root);
         fail = message[0] = 0;
         discon(swap, &fail, input, name, message);

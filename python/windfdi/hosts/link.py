@@ -17,7 +17,9 @@ import numpy as np
 
 from windfdi.compiled import State, call
 from windfdi.errors import BuildError, InputError
+from windfdi.hosts import records
 from windfdi.io.atomic import atomic_path
+from windfdi.io.digest import sha256
 from windfdi.io.processes import ending, running, tail
 from windfdi.io.scratch import Scratch
 from windfdi.paths import cache_dir
@@ -26,9 +28,11 @@ from windfdi.turbine.signals import Floats
 TIMEOUT = 60.0
 """Seconds that one step may take, unless `WINDFDI_HOST_TIMEOUT` says otherwise."""
 _START_FACTOR = 10  # the start may take this much longer: OpenFAST reads its whole wind field first
-_TICK, _FAREWELL = 0.1, 5.0  # seconds between looks at the program, and for it to close its files
-_RECORDS, _TEXT, _INTERRUPTED = 160, 4096, 4  # as in link.c
-_LAST_LINES = 12
+_TICK = 0.1  # s between looks at the program
+_FAREWELL = 5.0  # s for it to close its files
+_TEXT = 4096  # bytes for a library's messages, as in link.c
+_INTERRUPTED = 4  # the status after Ctrl-C, as in link.c
+_LAST_LINES = 12  # of what it printed, in an error
 
 
 class _Shared(ctypes.Structure):
@@ -36,7 +40,8 @@ class _Shared(ctypes.Structure):
         ("turn", ctypes.c_uint),
         ("asleep", ctypes.c_uint * 2),
         ("spins", ctypes.c_uint),
-        ("records", ctypes.c_float * _RECORDS),
+        ("count", ctypes.c_int),
+        ("records", ctypes.c_float * records.EXTENDED),
         ("warnings", ctypes.c_char * _TEXT),
         ("error", ctypes.c_char * _TEXT),
     )
@@ -54,7 +59,7 @@ class Swap(State):
     records: Floats
 
     def __init__(self) -> None:
-        self.records = np.zeros(_RECORDS)
+        self.records = np.zeros(records.EXTENDED)
 
     def exchange(self) -> int:
         """Send the records, and wait for the program's. Returns 0, or a status for `Link.failure`."""
@@ -79,14 +84,17 @@ class Link:
         self.folder, self.kept = folder.absolute(), bool(place)
         self._log, self._greeting = self.folder / "console.txt", 0
 
-    def start(self, command: Sequence[str | Path], swap: Swap, *, folder: Path | None = None, spins: bool) -> int:
-        """Start the program, and wait for its first records. `spins` suits one that answers within microseconds."""
+    def start(self, command: Sequence[str | Path], swap: Swap, count: int, folder: Path | None = None) -> int:
+        """Start the program, and wait for its first `count` records.
+
+        With the basic records there is no simulator in the loop, so answers may come within microseconds: it spins.
+        """
         stack, functions = self._stack, ctypes.CDLL(str(self.library))
         with contextlib.ExitStack() as handed:
             memory = handed.enter_context(tempfile.TemporaryFile())
             memory.truncate(ctypes.sizeof(_Shared))
             self._shared = _Shared.from_buffer(mmap.mmap(memory.fileno(), 0))
-            self._shared.spins = spins
+            self._shared.spins, self._shared.count = count == records.BASIC, count
             (its_in, out), (own_in, its_out) = os.pipe(), os.pipe()
             self._bell = stack.enter_context(open(out, "wb", buffering=0))
             for owner, descriptor in ((stack, own_in), (handed, its_in), (handed, its_out)):
@@ -103,7 +111,7 @@ class Link:
         watchdog.start()
         stack.callback(watchdog.join)
         stack.callback(closed.set)
-        stack.callback(self._hang_up)
+        stack.callback(self.hang_up)
         status = int(functions.link_receive(ctypes.byref(self._end), ctypes.c_void_p(swap.records.ctypes.data)))
         self._greeting = 0 if status else self._log.stat().st_size  # which explains no later failure
         return status
@@ -142,7 +150,8 @@ class Link:
         lines = [line.strip() for line in text.splitlines() if any(map(str.isalnum, line))]
         return lines[-_LAST_LINES:]
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
+        """Tell the program that there will be no more exchanges, and give it a moment to close its files."""
         self._bell.close()
         if self.waiting or self.kept:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -177,7 +186,8 @@ def _library() -> Path:
     source = Path(__file__).with_name("link.c")
     key = hashlib.sha256(source.read_bytes() + f"{sys.platform} {platform.machine()}".encode()).hexdigest()[:20]
     path = cache_dir() / "hosts" / f"link-{key}.so"
-    if not path.is_file():
+    seal = path.with_suffix(".sha256")  # loading a damaged library may crash the process
+    if not (path.is_file() and seal.is_file() and seal.read_bytes() == sha256(path).encode()):
         from windfdi.compilers.embedded.binaries import c_compiler
 
         with atomic_path(path) as partial:
@@ -187,4 +197,6 @@ def _library() -> Path:
             except (OSError, subprocess.CalledProcessError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error.stderr[-2000:]
                 raise BuildError(f"the C compiler {command[0]} failed on {source.name}: {cause}") from None
+        with atomic_path(seal) as partial:
+            partial.write_text(sha256(path))
     return path

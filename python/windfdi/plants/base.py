@@ -2,16 +2,17 @@
 
 import abc
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from windfdi.control.base import Controller
 from windfdi.control.trim import Trim
 from windfdi.errors import InputError, suggest
 from windfdi.plants.parameters import LIBRARY_PARAMETERS
 from windfdi.scenario import Setup
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import FAULT_INPUTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS
+from windfdi.turbine.signals import FAULT_INPUTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS, Floats
 
 
 class Start(NamedTuple):
@@ -44,6 +45,21 @@ class RunningPlant(Protocol):
 
     def close(self) -> None:
         """Free what it holds, whether or not it was initialised."""
+
+    def keep_files(self, folder: Callable[[], Path | None]) -> None:
+        """Before `initialise`. If it writes files, it asks for a folder, which it makes and fills by its `close`."""
+
+    def host(self, controller: Controller) -> None:
+        """After `initialise`, and before the controller's start: give it what only this kind of plant has for it."""
+
+    @property
+    def channels(self) -> dict[str, str]:
+        """Further signals for the results alone, with their units. They are known after `initialise`."""
+        return {}
+
+    def complete(self, outputs: Floats, *, last: bool) -> Floats:
+        """Fill in those outputs of a finished block that come too late for the loop, and return its `channels`."""
+        return outputs[:, :0]
 
 
 class Plant(abc.ABC):

@@ -9,7 +9,6 @@ from windfdi.compilers import build_cached
 from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
 from windfdi.fmi.description.roles import PLANT
-from windfdi.io.inputs.case_files import is_case
 from windfdi.plants.base import Plant, RunningPlant, Start
 from windfdi.plants.parameters import plant_parameters
 from windfdi.scenario import Setup
@@ -20,6 +19,10 @@ from windfdi.turbine.signals import RATE, STRUCTURAL_OUTPUTS
 _TABLE = tuple(f"rotor.cq[{i + 1},{j + 1}]" for i in range(len(TIP_SPEED_RATIOS)) for j in range(len(PITCH_ANGLES)))
 
 
+class _Instance(fmi.Plant, RunningPlant):
+    """An FMU writes no files of its own, and has no late outputs."""
+
+
 class FmuPlant(Plant):
     """`fmu` is what was opened."""
 
@@ -27,10 +30,9 @@ class FmuPlant(Plant):
 
     def __init__(self, setup: Setup, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> None:
         scenario, turbine = setup.scenario, setup.turbine
-        if is_case(scenario.wind.file):
-            raise InputError(
-                f"{scenario.wind.file}: only OpenFAST can blow a case's own wind. Give the scenario a [wind]."
-            )
+        if scenario.wind.is_openfasts:
+            named = scenario.wind.fields or scenario.wind.file
+            raise InputError(f"{named}: only OpenFAST can blow a case's own wind. Give the scenario a [wind].")
         if fmu is None:
             ports = ports or scenario.ports
             if scenario.plant is not None or ports is None:  # a port map may name its own FMUs
@@ -66,7 +68,7 @@ class FmuPlant(Plant):
         return start.parameters.get(name, self._own_value(name, nominal))
 
     def run(self, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]) -> RunningPlant:
-        return fmi.Plant(self.fmu, inputs, outputs, start.parameters, duration=setup.scenario.steps / RATE)
+        return _Instance(self.fmu, inputs, outputs, start.parameters, duration=setup.scenario.steps / RATE)
 
     def _own_value(self, name: str, nominal: float) -> float:
         return float(getattr(self.fmu.variables.get(name), "start", None) or nominal)

@@ -1,104 +1,51 @@
-"""OpenFAST as the rotor, the tower and the drivetrain, with our pitch actuators and converter.
+"""An OpenFAST case as the plant. It has the rotor, the tower and the drivetrain; the actuators are ours.
 
-OpenFAST runs on copies of the case's files, in which its controller is the relay of link.c. At each sample it gets the
-actuators' present states, which act at once, and answers with the speeds 10 ms later. The actuators then take that
-step. OpenFAST's own pitch, torque and power are not read: they are extrapolated, or a step old.
+OpenFAST runs on copies of the case's files (hosts/staging.py), in which its controller is the relay of hosts/link.c.
+hosts/coupling.py has the step.
 """
 
 import contextlib
 import ctypes
 import functools
 import hashlib
-import math
 import os
 import re
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from windfdi import fmi
-from windfdi.compiled import State, Status, address, call, floats_at, routine
+from windfdi.compiled import address, routine
 from windfdi.compilers import build_cached
+from windfdi.control.base import Controller
+from windfdi.control.discon import DisconController
 from windfdi.control.trim import Trim, start_parameters, trim
 from windfdi.errors import InputError
-from windfdi.hosts import records
-from windfdi.hosts.link import Link, Swap
-from windfdi.hosts.staging import stage
+from windfdi.hosts import coupling, records
+from windfdi.hosts.channels import TOWER_MOMENT, Channels
+from windfdi.hosts.coupling import ACTUATOR_OUTPUTS, Coupling
+from windfdi.hosts.link import Link
+from windfdi.hosts.staging import FROM_LIBRARY, IMBALANCE_INPUT, LOSS_INPUT, YAW_INPUT, Stage, is_constant
 from windfdi.io.digest import sha256
-from windfdi.io.inputs.case_files import is_case, named_files
+from windfdi.io.inputs.case_files import named_files
 from windfdi.plants.base import Plant, RunningPlant, Start
 from windfdi.plants.parameters import plant_parameters
-from windfdi.scenario import Scenario, Setup
+from windfdi.scenario import Setup
 from windfdi.scenario.case import RPM
+from windfdi.scenario.schema import Fault
 from windfdi.scenario.wind import wind_profile
-from windfdi.turbine.signals import ACTUATORS, COMMANDS, FAULT_INPUTS, WIND_INPUTS, Floats, Ints
+from windfdi.turbine import Turbine
+from windfdi.turbine.signals import ACTUATORS, FAULT_INPUTS, WIND_INPUTS, Floats, unit
 
 _MODEL = "WindFDI.Plants.Actuators"
-_OURS = ("beta1", "beta2", "beta3", "tau_g", "P_g", "beta_rate1", "beta_rate2", "beta_rate3")
-_TORQUE = _OURS.index("tau_g")
-_THEIRS = {
-    "omega_r": records.ROTOR_SPEED,
-    "omega_g": records.GENERATOR_SPEED,
-    "wind": records.WIND,
-} | records.STRUCTURAL
-_SPEED = len(COMMANDS)  # the actuators' inputs are the loop's, with the generator's speed in place of the two winds
-_MAX_INPUTS = _SPEED + 1 + len(FAULT_INPUTS)
-_MAX_OUTPUTS = len(_OURS) + 2 * len(_THEIRS)
-_FMI_WARNING = 1
-
-
-class _Coupling(State):
-    """The two as one plant. `set_real`, `do_step` and `get_real` are called as an FMU's are."""
-
-    swap: Swap
-    link_status: int
-    set_actuators: int
-    step_actuators: int
-    get_actuators: int
-    instance: int
-    input_references: NDArray[np.uint32]
-    output_references: NDArray[np.uint32]
-    input_count: int
-    inputs: Floats
-    ours: Floats
-    """The actuators' outputs."""
-    sources: Ints
-    """For each output of the plant, its record; or, counted down from −1, its place in `ours`."""
-
-    def set_real(self, references: int, count: int, values: int) -> Status:
-        given = floats_at(values, count)
-        for i in range(self.input_count):
-            self.inputs[i] = given[i if i <= _SPEED else i - 1 + len(WIND_INPUTS)]
-        return 0
-
-    def do_step(self, time: float, step: float, final: int) -> Status:
-        if self.answer():
-            return self.link_status
-        self.inputs[_SPEED] = self.swap.records[records.GENERATOR_SPEED]  # at the step's end, for the power there
-        status = call(self.set_actuators, self.instance, self.input_references, self.input_count, self.inputs)
-        return status if status > _FMI_WARNING else call(self.step_actuators, self.instance, time, step, final)
-
-    def get_real(self, references: int, count: int, values: int) -> Status:
-        status = call(self.get_actuators, self.instance, self.output_references, len(_OURS), self.ours)
-        outputs = floats_at(values, count)
-        for i in range(count):
-            source = self.sources[i]
-            outputs[i] = self.swap.records[source] if source > 0 else self.ours[-1 - source]
-        return status
-
-    def answer(self) -> int:
-        """Give OpenFAST the pitch and the torque, and wait for its next call."""
-        r = self.swap.records
-        for blade, record in enumerate(records.PITCH_DEMAND):
-            r[record] = math.radians(self.ours[blade])
-        r[records.TORQUE_DEMAND], r[records.CONTACTOR] = self.ours[_TORQUE], 1
-        self.link_status = self.swap.exchange()
-        return self.link_status
+_SPEED_INPUT = "generator_speed"
+_SPEED_NOISE = 0.02  # of the rated speed: more than this, and the sensors are those of another gear ratio
+_OTHER_CONTROLS = ("YCMode", "HSSBrMode", "AfCmode", "CCmode")
+"""What else ServoDyn may leave to its controller."""
 
 
 class OpenFast(Plant):
@@ -108,26 +55,52 @@ class OpenFast(Plant):
 
     def __init__(self, setup: Setup, fmu: str | Path | None, ports: str | Path | None, compiler: str) -> None:
         assert setup.case
-        self.case, self.path = setup.case, Path(setup.scenario.plant or "")
-        self.own_wind = is_case(setup.scenario.wind.file)
+        case = self.case = setup.case
+        self.path, self.own_wind = Path(setup.scenario.plant or ""), setup.scenario.wind.is_openfasts
         if ports or setup.scenario.ports:
             raise InputError(f"{self.path}: a port map is for FMUs, not for an OpenFAST case.")
-        self._refuse_what_it_lacks(setup.scenario)
-        self.program = find_program()
         self.actuators = fmi.open_fmu(build_cached(_MODEL, compiler=compiler))
+        self.parameters = self.actuators.parameters
+        self.inputs = [name for name in self.actuators.inputs if name != _SPEED_INPUT]
+        self.inputs += [LOSS_INPUT, YAW_INPUT, *[IMBALANCE_INPUT] * case.has_blade_tables]
+        self._refuse_what_it_lacks(setup)
+
+        self.outputs = {name: unit(name) for name in (*ACTUATOR_OUTPUTS, "omega_r", "omega_g", TOWER_MOMENT)}
+        named = (*records.STRUCTURAL, *(records.PLATFORM if case.floats else ()), *setup.turbine.twins)
+        self.outputs |= {name: port.unit for name in named if (port := records.port(name)) and name != "wind"}
+        self.program = find_program()
         self.model, self.tool = self.path.name, _version(self.program)
         self.sha256 = hashlib.sha256("".join(map(sha256, named_files(self.path))).encode()).hexdigest()
-        self.inputs, self.parameters = self.actuators.inputs, self.actuators.parameters
-        self.outputs = {name: setup.turbine.unit(name) for name in (*_OURS, *_THEIRS) if name != "wind"}
 
     @classmethod
     def fits(cls, setup: Setup) -> bool:
         return setup.case is not None
 
+    def takes_fault(self, port: str) -> bool:
+        return port in self.inputs and port != IMBALANCE_INPUT
+
+    def lacks_parameter(self, name: str) -> bool:
+        return not any(own.startswith(f"{name.partition('.')[0]}.") for own in self.parameters)
+
+    def check(self, turbine: Turbine) -> None:
+        for name, source, stated, _ in turbine.sensors.values():
+            if source == TOWER_MOMENT or not (source in self.outputs or source in WIND_INPUTS):
+                further = ", ".join(name for name in self.outputs if name not in (*records.DRIVE, TOWER_MOMENT))
+                raise InputError(
+                    f"{self.model}: the sensor {name} cannot read '{source}'. OpenFAST gives its controller only "
+                    f"{further}, and any record by its number, such as record77. Its other channels reach the results."
+                )
+            if stated and (own := self.outputs.get(source)) and stated != own:
+                from windfdi.io.units import factor
+
+                if factor(stated, own) != 1:
+                    raise InputError(f"{self.model}: the sensor {name} is in {stated}, but {source} is in {own}.")
+        super().check(turbine)
+
     def prepare(self, setup: Setup) -> Start:
         """At trim; or from the case's own speed and pitch, with the benchmark controller's torque for that speed."""
         scenario, t, structure = setup.scenario, setup.turbine, self.case.structure
-        self._refuse_what_it_lacks(scenario)
+        self._refuse_what_it_lacks(setup)
         if scenario.initial == "trim":
             point = trim(t, wind_profile(scenario.wind, scenario.duration).first_mean)
         else:
@@ -138,98 +111,200 @@ class OpenFast(Plant):
         return Start(point, own | scenario.parameters)
 
     def value(self, start: Start, name: str, nominal: float) -> float:
+        if name == "drivetrain.eta_dt":  # whatever [data_sheet] tells the detectors
+            return self.case.structure.number("GBoxEff") / 100
         return start.parameters.get(name, nominal)
 
     def run(self, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]) -> RunningPlant:
-        return OpenFastPlant(self, setup, start, inputs, outputs)
+        return _Run(self, setup, start, inputs, outputs)
 
-    def _refuse_what_it_lacks(self, s: Scenario) -> None:
+    def _refuse_what_it_lacks(self, setup: Setup) -> None:
+        s = setup.scenario
         for fault in s.faults:
-            if fault.target == "drivetrain":
-                raise self._refusal(f"fault '{fault.id}' ({fault.kind} of the drivetrain) cannot be injected")
-        for name in s.parameters:
-            if name.startswith(("rotor.", "drivetrain.")):
-                raise self._refusal(f"the parameter {name} cannot be set")
+            port, what = (
+                setup.turbine.port(fault.target, fault.kind),
+                f"fault '{fault.id}' ({fault.kind} of {fault.target})",
+            )
+            if port in FAULT_INPUTS and port not in self.inputs:
+                raise self._refusal(f"{what} cannot be injected", "The plant of the turbine instrumented-5mw takes it")
+            if port == IMBALANCE_INPUT and not is_constant(fault, s.duration):
+                raise self._refusal(
+                    f"{what} cannot begin or end during a run",
+                    f"Give it start = 0, end = {s.duration:g} and no ramp, or use the plant of instrumented-5mw",
+                )
+        for name in filter(self.lacks_parameter, s.parameters):
+            raise self._refusal(f"the parameter {name} cannot be set")
         if s.rotor and s.rotor.scale != 1:
             raise self._refusal("rotor.scale cannot be applied")
         if self.own_wind and (s.initial == "trim" or s.wind.turbulence):
             asked = 'initial = "trim"' if s.initial == "trim" else "wind.turbulence"
             raise InputError(f"{self.path}: {asked} needs a [wind] in the scenario, but this run has the case's own.")
 
-    def _refusal(self, what: str) -> InputError:
-        return InputError(
-            f"{self.path}: {what}, since the rotor and the drivetrain are OpenFAST's. "
-            "Take it out of the scenario, or change the case."
-        )
+    def _refusal(self, what: str, advice: str = "Take it out of the scenario, or change the case") -> InputError:
+        return InputError(f"{self.path}: {what}, since the rotor and the drivetrain are OpenFAST's. {advice}.")
 
 
-class OpenFastPlant:
+class _Run(RunningPlant):
     """One run of a case."""
 
     def __init__(
-        self, case: OpenFast, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]
+        self, plant: OpenFast, setup: Setup, start: Start, inputs: Sequence[str], outputs: Sequence[str]
     ) -> None:
-        self._case, self._setup, self._parameters, self._speed = case, setup, start.parameters, start.point.speed
-        self._inputs = [*inputs[:_SPEED], "generator_speed", *inputs[_SPEED + len(WIND_INPUTS) :]]
+        self._plant, self._setup, self._start, self._inputs, self._outputs = plant, setup, start, inputs, outputs
+        if max(len(inputs), len(outputs)) > coupling.UNUSED:
+            raise InputError(f"{plant.path}: a run can use {coupling.UNUSED} of OpenFAST's records at most.")
+        self._actuated = [_SPEED_INPUT, *(name for name in inputs if name in plant.actuators.inputs)]
         self._actuators = fmi.Plant(
-            case.actuators, self._inputs, _OURS, self._parameters, duration=setup.scenario.duration
+            plant.actuators, self._actuated, ACTUATOR_OUTPUTS, start.parameters, duration=setup.scenario.duration
         )
-        known = {name: -1 - i for i, name in enumerate(_OURS)} | _THEIRS
-        self._sources = [known[name] for name in outputs]
         self._stack = contextlib.ExitStack()
         self._stack.callback(self._actuators.close)
         self._notes: list[str] = []
+        self._channels: Channels | None = None
+        self._keeps_in: Path | None = None
+        self._has_library = False
 
     @property
     def notes(self) -> list[str]:
-        """What the user of a run should know."""
-        return [*self._notes, *self._actuators.messages.notes(_MODEL)]
+        notes, t, servo = list(self._notes), self._setup.turbine, self._plant.case.servo
+        if (
+            share := max(t.noise[name] for name in t.twins.get("omega_g", ("omega_g_m1",))) / t.rated_speed
+        ) > _SPEED_NOISE:
+            notes.append(
+                f"The noise on the generator's speed is {share:.0%} of rated. Give the scenario its own [sensors]."
+            )
+        if not self._has_library and (
+            idle := [name for name in _OTHER_CONTROLS if servo.number(name, 0) == FROM_LIBRARY]
+        ):
+            notes.append(f"{servo.path.name} leaves {', '.join(idle)} to its controller, whose demands are 0 here.")
+        return [*notes, *self._actuators.messages.notes(_MODEL)]
+
+    def keep_files(self, folder: Callable[[], Path | None]) -> None:
+        self._keeps_in = folder()
 
     def initialise(self, inputs: Sequence[float]) -> None:
         """Start OpenFAST, and wait for its first call."""
-        case, first = self._case, [*inputs[:_SPEED], self._speed, *inputs[_SPEED + len(WIND_INPUTS) :]]
-        self._actuators.initialise(first)
-        *functions, instance, ins, outs = self._actuators.native()
-        c = self._coupling = _Coupling(instance=instance, input_count=len(ins), output_references=outs)
+        c = self._coupling = self._coupled(dict(zip(self._inputs, inputs, strict=True)))
+        self._routines = [routine(method) for method in (c.set_real, c.do_step, c.get_real)]
+        link = self._link = Link("OpenFAST")
+        self._stack.callback(link.close)
+        main = self._stage()
+        if status := link.start([self._plant.program, main.name], c.swap, records.EXTENDED):
+            raise InputError(f"{self._plant.path}: did not start: {link.failure(status)}")
+        c.swap.records[records.YAW_ERROR] -= np.radians(c.yawed)
+        self._stack.callback(self._wind_up, main)
+        if TOWER_MOMENT in self._outputs:
+            self._channels = Channels(main.with_suffix(".out"))
+            self._stack.callback(self._channels.close)
+            if not self._channels.is_live:
+                self._notes.append(f"This OpenFAST holds its text output back, so {TOWER_MOMENT} is NaN.")
+        if link.kept:
+            self._notes.append(f"OpenFAST's inputs and outputs are in {link.folder}.")
+
+    def _coupled(self, first: dict[str, float]) -> Coupling:
+        """Start the actuators, and say where each input goes and each output comes from."""
+        case = self._plant.case
+        self._actuators.initialise([self._start.point.speed, *(first[name] for name in self._actuated[1:])])
+        c = Coupling()
+        *functions, c.instance, ins, c.output_references[:] = self._actuators.native()
         c.set_actuators, c.step_actuators, c.get_actuators = (
             ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions
         )
-        c.inputs, c.ours = np.zeros(_MAX_INPUTS), np.zeros(len(_OURS))
-        c.input_references, c.sources = np.resize(ins, _MAX_INPUTS), np.resize(self._sources, _MAX_OUTPUTS)
-        self._routines = [routine(method) for method in (c.set_real, c.do_step, c.get_real)]
+        c.input_count, c.input_references[: len(ins)] = len(ins), ins
+        places = {name: i for i, name in enumerate(self._actuated)} | {
+            YAW_INPUT: coupling.YAW,
+            LOSS_INPUT: coupling.LOSS,
+        }
+        c.places[: len(self._inputs)] = [places.get(name, coupling.UNUSED) for name in self._inputs]
+        for i, name in enumerate(self._outputs):
+            if name in ACTUATOR_OUTPUTS:
+                c.sources[i] = -1 - ACTUATOR_OUTPUTS.index(name)
+            else:
+                port = records.port(name)
+                c.sources[i], c.scales[i] = (port.record, port.scale) if port else (records.STATUS, np.nan)
+                c.yaw_shares[i] = name == "yaw_error"
+        c.gear_ratio = case.structure.number("GBRatio")
+        c.library_yaws, c.library_brakes = (case.servo.number(name) == FROM_LIBRARY for name in ("YCMode", "HSSBrMode"))
+        return c
 
-        link = self._link = Link("OpenFAST")
-        self._stack.callback(link.close)
-        pitch = [self._parameters[f"{name}.beta_start"] for name in ACTUATORS]
-        main, self._notes = stage(self._setup.scenario, link, self._speed / self._setup.turbine.N_g, pitch)
-        if status := link.start([case.program, main.name], c.swap, spins=False):
-            raise InputError(f"{case.path}: did not start: {link.failure(status)}")
-        if link.kept:
-            self._stack.callback(self._let_it_finish)
-            self._notes.append(f"OpenFAST's inputs and outputs are in {link.folder}.")
+    def _stage(self) -> Path:
+        """Write the copies. Returns the main file."""
+        scenario, c, link = self._setup.scenario, self._coupling, self._link
+        stage = Stage(self._plant.case, scenario, link.folder)
+        pitch = [self._start.parameters[f"{name}.beta_start"] for name in ACTUATORS]
+        stage.start_at(self._start.point.speed / c.gear_ratio, pitch)
+        stage.take_control(link.library)
+        stage.blow()
+        if faults := self._faults(YAW_INPUT):
+            c.yawed = stage.prepare_yaw(faults)
+        if self._faults(LOSS_INPUT):
+            c.loss_by_brake = stage.prepare_loss()
+        if faults := self._faults(IMBALANCE_INPUT):
+            stage.unbalance(sum(fault.value or 0.0 for fault in faults))
+        self._wants_text = stage.record(TOWER_MOMENT in self._outputs or link.kept or self._keeps_in is not None)
+        self._notes += stage.notes
+        return stage.write()
+
+    def _faults(self, port: str) -> list[Fault]:
+        setup = self._setup
+        return [fault for fault in setup.scenario.faults if setup.turbine.port(fault.target, fault.kind) == port]
 
     def native(self) -> tuple[Any, ...]:
-        """The three functions, the instance, and as many references as there are inputs and outputs."""
-        counts = len(self._inputs) - 1 + len(WIND_INPUTS), len(self._sources)
-        functions = (code.address for code in self._routines)
-        return *functions, address(self._coupling), *(np.zeros(count, np.uint32) for count in counts)
+        references = (np.zeros(len(names), np.uint32) for names in (self._inputs, self._outputs))
+        return *(code.address for code in self._routines), address(self._coupling), *references
+
+    def host(self, controller: Controller) -> None:
+        if isinstance(controller, DisconController):
+            controller.join(self._plant.case, self._coupling.swap)
+            self._has_library = True
+
+    @property
+    def channels(self) -> dict[str, str]:
+        taken = {"time", *WIND_INPUTS, *self._outputs, *self._setup.turbine.measurements}
+        return (
+            {name: unit for name, unit in self._channels.units.items() if name not in taken} if self._channels else {}
+        )
+
+    def complete(self, outputs: Floats, *, last: bool) -> Floats:
+        if self._channels is None:
+            return super().complete(outputs, last=last)
+        if last:
+            self._answer_last_call()
+        values = self._channels.read([TOWER_MOMENT, *self.channels], len(outputs))
+        outputs[:, [i for i, name in enumerate(self._outputs) if name == TOWER_MOMENT]] = values[:, :1]
+        return values[:, 1:]
 
     def refusal(self, function: str, status: int) -> str:
-        """Why one of those functions failed."""
         return self._link.failure(status) if self._coupling.link_status else self._actuators.refusal(function, status)
 
     def explain(self, failure: str) -> str:
-        """A failure that the loop has found."""
-        return f"{failure}. A smaller DT in {self._case.path.name} may cure it."
+        return f"{failure}. A smaller DT in {self._plant.path.name} may cure it."
 
     def close(self) -> None:
-        """End OpenFAST, and free the actuators."""
         self._stack.close()
 
-    def _let_it_finish(self) -> None:
-        """Answer its last call, so that it writes its outputs."""
-        if self._link.waiting:
+    def _answer_last_call(self) -> None:
+        """OpenFAST then writes that sample's line; and if it has reached its end, its binary output."""
+        if self._link.waiting and not self._coupling.link_status:
             self._coupling.answer()
+
+    def _wind_up(self, main: Path) -> None:
+        """Let OpenFAST end, and keep what it wrote."""
+        link = self._link
+        if not (link.kept or self._keeps_in):
+            return
+        self._answer_last_call()
+        link.hang_up()
+        if not self._wants_text and main.with_suffix(".outb").is_file():
+            main.with_suffix(".out").unlink(missing_ok=True)
+        if self._keeps_in:
+            shutil.copytree(link.folder, self._keeps_in, ignore=_links, dirs_exist_ok=True)
+            shutil.copymode(link.folder / "ElastoDyn", self._keeps_in)  # the temporary folder is private
+
+
+def _links(folder: str, names: list[str]) -> list[str]:
+    """Those to the user's own files, which are not copied."""
+    return [name for name in names if Path(folder, name).is_symlink()]
 
 
 def find_program() -> Path:

@@ -1,5 +1,6 @@
 """Where a run's signals go while it runs, and when it ends."""
 
+import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -11,6 +12,8 @@ from windfdi.io.scratch import Scratch
 from windfdi.results.record import Record
 from windfdi.results.result import REPORT, SCORE, SIGNALS, Result
 
+PLANT_FILES = "openfast-output"
+
 
 class Destination:
     """A results folder; or, without one, a temporary file that lives as long as the Result."""
@@ -20,6 +23,7 @@ class Destination:
         self._report = report
         self.partial: Path | None = None
         """The file for the pipeline to write, if there is one."""
+        self._plant_files: Scratch | None = None
         self._cleanup: Callable[[], object] = lambda: None
         if self._folder is None and not signals:
             return
@@ -37,9 +41,18 @@ class Destination:
             cause = "it is a file" if folder.is_file() else error.strerror
             raise InputError(f"{folder}: cannot hold the results: {cause}.") from None
 
+    def plant_folder(self) -> Path | None:
+        """A folder that the plant may make for its own output, which will stand beside the signals; if any is kept."""
+        if self._folder is None:
+            return None
+        self._plant_files = self._plant_files or Scratch(self._folder)
+        return self._plant_files.path / PLANT_FILES
+
     def discard(self) -> None:
         """Remove what was written."""
         self._cleanup()
+        if self._plant_files:
+            self._plant_files.remove()
 
     def finish(self, record: Record) -> Result:
         """Save the run. One that did not complete never replaces one that is there, but goes to `incomplete/`."""
@@ -55,7 +68,10 @@ class Destination:
             signals.parent.mkdir(exist_ok=True)
         with writing(signals):
             commit(self.partial, signals)
-        self._cleanup()
+            shutil.rmtree(signals.with_name(PLANT_FILES), ignore_errors=True)  # an earlier run's
+            if self._plant_files and (written := self._plant_files.path / PLANT_FILES).is_dir():
+                written.rename(signals.with_name(PLANT_FILES))
+        self.discard()
         for name in (SCORE, REPORT):  # if the disk fills up now, no earlier run's may stay beside these signals
             signals.with_name(name).unlink(missing_ok=True)
         result = Result(record, signals)

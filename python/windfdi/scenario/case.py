@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,11 @@ from windfdi.scenario.turbine_file import OnTurbine
 from windfdi.scenario.turbine_keys import Rotor
 from windfdi.turbine import TURBINES, Turbine
 from windfdi.turbine.rotor import RotorTable
-from windfdi.turbine.tuning import with_controller
+from windfdi.turbine.tuning import SPEED_LOOP, with_controller
 
 RPM = math.tau / 60
+_SLOW_PLATFORM = math.tau / 40  # rad/s: floaters pitch with periods of 20 to 40 s, to stay clear of the waves
+_PLATFORM_MARGIN = 2  # the speed loop stays this many times slower
 _ROSCO_KEYS = ("VS_RtPwr", "PC_RefSpd", "PerfFileName")
 
 
@@ -41,6 +44,18 @@ class Case:
         named = InputFile(self.controller_input) if self.controller_input else None
         self.rosco = named if named and all(key in named for key in _ROSCO_KEYS) else None
         """That file, if it is ROSCO's."""
+        self.floats = self.structure.flag("PtfmPDOF") and main.number("CompMooring", 0) > 0
+        """A monopile has a platform that can pitch too, but no moorings."""
+        blades = (self.structure.file(f"BldFile({i})") for i in (1, 2, 3))
+        self.has_blade_tables = main.number("CompElast") == 1 and all(map(os.path.isfile, blades))
+        """Whether ElastoDyn has the blades' mass. BeamDyn may have it instead."""
+
+    @property
+    def hub_height(self) -> float:
+        """m above the ground or the sea; or below it, for a marine turbine."""
+        number = self.structure.number
+        tilt = math.sin(math.radians(number("ShftTilt")))
+        return abs(number("TowerHt") + number("Twr2Shft") + number("OverHang") * tilt)
 
     def data_sheet(self, table: RotorTable | None = None) -> tuple[Turbine, list[str]]:
         """The case's turbine with the actuators of `turbine`, and this table if any; and notes on what was assumed."""
@@ -90,8 +105,21 @@ class Case:
             f"{self.main.path.name} does not give these, so they are scaled from the turbine '{like.name}': "
             f"{'; '.join(assumed)}. [data_sheet] and [rotor] can give them."
         )
-        sheet = with_controller(replace(sheet, **changes), flexible=True)
-        return replace(sheet, hysteresis=like.hysteresis * speed / like.rated_speed), [note] * bool(assumed)
+        sheet = with_controller(replace(sheet, **changes), self._speed_loop(), flexible=True)
+        notes = [note] * bool(assumed)
+        if not structure.flag("GenDOF"):
+            notes.append(f"{structure.path.name} has GenDOF off, so the speed is fixed, whatever the controller does.")
+        return replace(sheet, hysteresis=like.hysteresis * speed / like.rated_speed), notes
+
+    def _speed_loop(self) -> float:
+        """A loop that holds the speed against a platform's swing sheds thrust as it moves upwind, and so drives it.
+
+        It must be slower than that mode. ROSCO's input has the mode's frequency as the corner of a filter.
+        """
+        if not self.floats:
+            return SPEED_LOOP
+        known = self.rosco.number("F_FlCornerFreq", 0) if self.rosco and self.rosco.number("Fl_Mode", 0) else 0
+        return min(SPEED_LOOP, (known or _SLOW_PLATFORM) / _PLATFORM_MARGIN)
 
     def _air_density(self, default: float) -> float:
         density = self.main.number("WtrDens" if self.main.number("MHK", 0) else "AirDens", default)
@@ -99,23 +127,24 @@ class Case:
 
     def _rotor_inertia(self) -> float | None:
         """Of the hub and the rigid blades, about the shaft; None where ElastoDyn has no table of the blades."""
-        structure = self.structure
-        hub, tip, inertia = structure.number("HubRad"), structure.number("TipRad"), structure.number("HubIner")
-        for i in (1, 2, 3):
-            if not os.path.isfile(structure.file(f"BldFile({i})")):
-                return None
-            blade = structure.open(f"BldFile({i})")
-            share, density = _columns(blade, int(blade.positive("NBlInpSt")), "BlFract", "BMassDen")
-            radius = hub + share * (tip - hub)
-            moment = blade.number("AdjBlMs") * np.trapezoid(density * radius**2, radius)
-            moment += structure.number(f"TipMass({i})") * tip**2
-            inertia += float(moment) * math.cos(math.radians(structure.number(f"PreCone({i})"))) ** 2
-        return inertia
+        if not all(os.path.isfile(self.structure.file(f"BldFile({i})")) for i in (1, 2, 3)):
+            return None
+        return self.structure.number("HubIner") + sum(self.blade_moment(i, order=2) for i in (1, 2, 3))
+
+    def blade_moment(self, blade: int, *, order: int, tip_mass: bool = True) -> float:
+        """∫ rⁿ dm over a rigid blade, where r is the distance from the shaft."""
+        structure, file = self.structure, self.structure.open(f"BldFile({blade})")
+        hub, tip = structure.number("HubRad"), structure.number("TipRad")
+        share, density = _columns(file, int(file.positive("NBlInpSt")), "BlFract", "BMassDen")
+        radius = hub + share * (tip - hub)
+        moment = file.number("AdjBlMs") * np.trapezoid(density * radius**order, radius)
+        moment += tip_mass * structure.number(f"TipMass({blade})") * tip**order
+        return float(moment * math.cos(math.radians(structure.number(f"PreCone({blade})"))) ** order)
 
 
 def _columns(file: InputFile, count: int, *names: str) -> list[np.ndarray]:
     """Of the table whose header starts with the first name, and has a line of units below it."""
-    rows = [line.replace(",", " ").lower().split() for line in file.lines]
+    rows = [words for line in file.lines if (words := re.split("[!#%]", line)[0].replace(",", " ").lower().split())]
     try:
         top = next(i for i, row in enumerate(rows) if row[:1] == [names[0].lower()])
         places = [rows[top].index(name.lower()) for name in names]

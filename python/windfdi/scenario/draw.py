@@ -47,7 +47,7 @@ def drawn(scenario: Scenario, seed: int, turbine: Turbine | None = None, plant: 
     del data["draw"]
     wind = data["wind"]
     wind["seed"] += seed
-    if draw.wind and scenario.wind.mean is None and scenario.wind.file is None:
+    if draw.wind and not (scenario.wind.mean or scenario.wind.file or scenario.wind.fields):
         source, points = _stream(seed, "wind"), math.ceil(scenario.duration / draw.wind_every)
         wind["mean"] = [
             [min(i * draw.wind_every, scenario.duration), draw.wind.pick(source)] for i in range(points + 1)

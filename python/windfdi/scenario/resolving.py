@@ -44,7 +44,12 @@ class Setup(Machine):
     def drawn(self, seed: int, plant: Abilities | None = None) -> Self:
         """That of the run with this seed. What the plant cannot do is left out, with a note."""
         notes = (*self.notes, *left_out(self.scenario, self.turbine, plant))
-        return replace(self, scenario=drawn(self.scenario, seed, self.turbine, plant), notes=notes)
+        scenario = drawn(self.scenario, seed, self.turbine, plant)
+        if scenario.wind.fields and len(fields := scenario.wind.field_files()) > 1:
+            scenario = scenario.replace(wind={"fields": str(fields[seed % len(fields)])})
+            if seed >= len(fields):
+                notes += (f"wind.fields has {len(fields)} files, so seeds that are {len(fields)} apart share a wind.",)
+        return replace(self, scenario=scenario, notes=notes)
 
 
 def resolve(scenario: Setup | Scenario | str | Path, *, turbine: str | Path | None = None, fmu: object = None) -> Setup:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -99,6 +100,8 @@ class Wind(WindFileOptions):
 
     mean: tuple[tuple[Time, Annotated[StrictFloat, Field(gt=0, le=100)]], ...] | None = None
     file: File | None = None
+    fields: File | None = None
+    """TurbSim's fields for an OpenFAST case, with a `*` in the file's name. Each seed takes the next."""
     turbulence: Annotated[StrictFloat, Field(ge=0, le=1)] = 0.12
     length_scale: Annotated[StrictFloat, Field(ge=10, le=2000)] = 600
     seed: Annotated[StrictInt, Field(ge=0)] = 0
@@ -106,7 +109,24 @@ class Wind(WindFileOptions):
     @model_validator(mode="before")
     @classmethod
     def _calm_file(cls, data: object) -> object:
-        return {"turbulence": 0, **data} if isinstance(data, Mapping) and data.get("file") is not None else data
+        if isinstance(data, Mapping) and any(data.get(key) is not None for key in ("file", "fields")):
+            return {"turbulence": 0, **data}
+        return data
+
+    @property
+    def is_openfasts(self) -> bool:
+        """Whether OpenFAST makes it, so that it is known only as the run goes."""
+        return self.fields is not None or is_case(self.file)
+
+    def field_files(self) -> list[Path]:
+        """Those that `fields` names, in the order of the numbers in their names."""
+        pattern = Path(self.fields or "")
+        found = (
+            [pattern] if pattern.is_file() else [f for f in pattern.parent.glob("*") if fnmatch(f.name, pattern.name)]
+        )
+        if not found:
+            raise InputError(f"{pattern}: wind.fields matches no file.")
+        return sorted(found, key=lambda file: ([int(digits) for digits in re.findall(r"\d+", file.name)], file.name))
 
     @field_validator("mean", mode="before")
     @classmethod
@@ -126,6 +146,8 @@ class Wind(WindFileOptions):
     def _check(self) -> Self:
         if self.mean is not None and self.file is not None:
             raise KeyProblem(("file",), "cannot go with `mean`. Give one of them.")
+        if self.fields is not None and (self.mean is not None or not (self.file is None or is_case(self.file))):
+            raise KeyProblem(("fields",), "cannot go with `mean` or `file`. Give one of them.")
         if self.file is None:
             for key in WindFileOptions.model_fields:
                 if getattr(self, key) is not None:
@@ -205,7 +227,7 @@ class Scenario(OnTurbine, Timeline):
 
     @model_validator(mode="after")
     def _has_wind(self) -> Self:
-        if self.wind.mean is None and self.wind.file is None and not (self.draw and self.draw.wind):
+        if not (self.wind.mean or self.wind.file or self.wind.fields or (self.draw and self.draw.wind)):
             raise KeyProblem(("wind", "mean"), "is missing. Give a mean wind or a `file`.")
         return self
 
@@ -271,6 +293,7 @@ class Scenario(OnTurbine, Timeline):
         For a plant `library.mo:Class`, it is the part before the colon.
         """
         named = {"plant": plant_path(self.plant), "ports": self.ports, "wind.file": self.wind.file}
+        named["wind.fields"] = self.wind.fields
         named["turbine"] = self.turbine if is_file_name(self.turbine) else None
         named["rotor.file"] = self.rotor.file if self.rotor else None
         named |= {f"controller.{key}": path for key, path in self.controller or () if key in ("library", "input")}

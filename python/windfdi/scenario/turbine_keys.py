@@ -29,6 +29,11 @@ _TAKEN = {
 }
 _MAY_FAIL = tuple(name for name in MEASUREMENTS if name not in signals.SENSORS)
 """The benchmark's sensors that become components by being declared."""
+_PATHS = (
+    *(("wind", key) for key in ("file", "fields")),
+    ("rotor", "file"),
+    *(("controller", key) for key in ("library", "input", "folder")),
+)
 
 File = Annotated[
     StrictStr, Field(min_length=1), BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
@@ -77,10 +82,13 @@ class Rotor(RotorFileOptions):
 
 
 class Controller(Schema):
-    """A Bladed-style DISCON library in place of the benchmark's controller, and the file that it reads."""
+    """A Bladed-style DISCON library in place of the benchmark's controller. `DisconController` explains the keys."""
 
     library: File
     input: File | None = None
+    pitch: Literal["collective", "individual"] | None = None
+    entry: Text | None = None
+    folder: File | None = None
 
 
 class Sensors(Schema):
@@ -290,7 +298,7 @@ def make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
         data["ports"] = str(folder.absolute() / ports)
     if isinstance(turbine := data.get("turbine"), str) and is_file_name(turbine):
         data["turbine"] = str(folder.absolute() / turbine)
-    for name, key in (("wind", "file"), ("rotor", "file"), ("controller", "library"), ("controller", "input")):
+    for name, key in _PATHS:
         if isinstance(table := data.get(name), dict) and isinstance(file := table.get(key), str) and file:
             table[key] = str(folder.absolute() / file)
 

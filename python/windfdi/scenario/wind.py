@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from windfdi.compiled import State, entry
-from windfdi.io.inputs.case_files import is_case
 from windfdi.io.tables.choice import Choice
 from windfdi.io.tables.options import WindFileOptions
 from windfdi.scenario.noise import NoiseStream
@@ -56,10 +55,10 @@ class Profile(NamedTuple):
 
 def wind_profile(wind: Wind, duration: float) -> Profile:
     """The scenario's points, or those of its file for a run of this length."""
+    if wind.is_openfasts:
+        return Profile(np.zeros(1), np.zeros(1))
     if wind.file is None:
         return Profile(*np.array(wind.mean).T.copy())
-    if is_case(wind.file):  # OpenFAST's own, which is known only as the run goes
-        return Profile(np.zeros(1), np.zeros(1))
     from windfdi.io.inputs.wind_file import check_limits
     from windfdi.io.readers.formats import data_hash
 

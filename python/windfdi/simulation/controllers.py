@@ -102,7 +102,7 @@ def make_controller(controller: object, setup: Setup, start: Trim) -> Controller
     """The `controller` of the settings, or else the scenario's, or else the benchmark's."""
     turbine, library = setup.turbine, setup.scenario.controller
     if controller is None and library:
-        controller = DisconController(library.library, turbine, library.input)
+        controller = DisconController(turbine=turbine, **library.model_dump())
     if controller is None:
         controller = BenchmarkController(turbine, pitch=start.pitch)
     if isinstance(controller, str | Path):
@@ -110,7 +110,6 @@ def make_controller(controller: object, setup: Setup, start: Trim) -> Controller
     made = controller.make(turbine) if isinstance(controller, Named) else instantiate(controller, turbine, "controller")
     if isinstance(made, DisconController):
         speed_sensor(turbine)
-        made.input = made.input or (setup.case and setup.case.controller_input)
     return made if isinstance(made, Controller) else ClassController(made, turbine)
 
 

@@ -106,11 +106,13 @@ class Loop(Pipeline):
         rig.plug_flaws(self._stimulus.flaws)
         rig.plug_detectors(self.detection, waits=self._feedback is not None)
         self._next_block()
-        rig.plug_plant(self.plant, self.start)
+        rig.plug_plant(self.plant, self.start, self._destination.plant_folder)
         rig.plug_controller(self.control, inside=self.info.engine == "compiled")
 
         compared = BASELINE_COLUMNS if self._feedback else ()
-        self._begin(["time", *WIND_INPUTS, *self.wiring.recorded, *setup.turbine.measurements, *COMMANDS, *compared])
+        self.info.units |= rig.running.channels if settings.signals else {}
+        of_plant = [*self.wiring.recorded, *rig.running.channels]
+        self._begin(["time", *WIND_INPUTS, *of_plant, *setup.turbine.measurements, *COMMANDS, *compared])
 
     def _detectors_at_once(self) -> int:
         settings = self.settings
@@ -239,8 +241,9 @@ class Loop(Pipeline):
     def _keep_block(self) -> None:
         block, rows = self._rig.block, self._watched if self.detection.watchers else self.row
         self.row = self._watched = 0
+        channels = self._rig.running.complete(block.outputs[:rows], last=block.first + rows > self._last_sample)
         signals = [block.time[:, None], block.inputs[WIND : WIND + 2].T, block.outputs[:, : len(self.wiring.recorded)]]
-        signals += [block.measurements, block.previous_commands[1:]]
+        signals += [channels, block.measurements, block.previous_commands[1:]]
         if self._feedback:
             signals += self._feedback.baseline_signals(block, rows)
             self._feedback.keep(block, rows)

@@ -2,6 +2,8 @@
 
 import contextlib
 import ctypes
+from collections.abc import Callable
+from pathlib import Path
 
 from windfdi.compiled import address, routine
 from windfdi.control.base import Controller, refused
@@ -57,11 +59,12 @@ class Rig:
             if isinstance(monitor.detector, HostedDetector):
                 monitor.detector.duration = self._duration
 
-    def plug_plant(self, plant: Plant, start: Start) -> None:
-        """Start the plant, in the wind that the block has."""
+    def plug_plant(self, plant: Plant, start: Start, folder: Callable[[], Path | None]) -> None:
+        """Start the plant, in the wind that the block has. `folder` gives a place for what it writes."""
         inputs, outputs, socket = self._wiring.inputs, self._wiring.outputs, self.stepper.plant
         self._noun, self.running = plant.noun, plant.run(self._setup, start, inputs, outputs)
         self._resources.callback(self.running.close)
+        self.running.keep_files(folder)
         first = [*self.block.previous_commands[0], *self.block.inputs[WIND : WIND + 2, 0]]
         self.running.initialise([*first, *[0.0] * (len(inputs) - len(first))])
         *functions, socket.instance, ins, outs = self.running.native()
@@ -76,6 +79,7 @@ class Rig:
         """After the plant. Unless it goes `inside` as a C function, the stepper pauses for the commands."""
         self._controller, wanted, end = controller, self._wiring.for_controller, len(self._wiring.outputs)
         controller.duration = self._duration
+        self.running.host(controller)
         native = controller.start(self._point, wanted, self.stepper.plant.outputs[end - len(wanted) : end])
         if native and inside:
             self.stepper.controller.function, self.stepper.controller.state = native

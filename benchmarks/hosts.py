@@ -26,6 +26,14 @@ READINGS = {15: "P_g_m", 20: "omega_g_m1", 21: "omega_r_m1", 23: "tau_g_m", 27: 
 PITCH = (4, 33, 34)
 
 
+def five_megawatt_case(folder: Path) -> Path:
+    """Copy the 5 MW case of ROSCO's wheel, at a step of 0.01 s and without ROSCO's log. Returns its main file."""
+    shutil.copytree(ROSCO / "Examples/Test_Cases/NREL-5MW", folder, dirs_exist_ok=True)
+    for name, old, new in (("DISCON.IN", r"1(?= +! LoggingLevel)", "0"), ("NREL-5MW.fst", r"0\.00625", "0.01")):
+        (folder / name).write_text(re.sub(old, new, (folder / name).read_text()))
+    return folder / "NREL-5MW.fst"
+
+
 def cost(work: Callable[[], object], repeats: int = 3) -> Floats:
     """Seconds at best: of wall time, of this process, and of its children."""
 
@@ -72,9 +80,7 @@ def own_calls(result: windfdi.Result, folder: Path) -> Floats:
 
 
 def main(folder: Path) -> None:
-    shutil.copytree(ROSCO / "Examples/Test_Cases/NREL-5MW", folder, dirs_exist_ok=True)
-    for name, old, new in (("DISCON.IN", r"1(?= +! LoggingLevel)", "0"), ("NREL-5MW.fst", r"0\.00625", "0.01")):
-        (folder / name).write_text(re.sub(old, new, (folder / name).read_text()))
+    five_megawatt_case(folder)
     plain = windfdi.load_scenario("nrel5mw").replace(
         duration=4400, data_sheet={"omega_n": 6.28}, rotor={"file": folder / "Cp_Ct_Cq.NREL5MW.txt"}
     )

@@ -22,8 +22,11 @@ def both(case, library):
     alone(case)
     theirs = np.fromfile(calls, np.float32).reshape(-1, 3300)[:101]
     calls.unlink()
-    # Actuators that are as good as none, and no torque before the first demand, as in OpenFAST
-    keys = {"sensors": {"noise": "none"}, "data_sheet": {"omega_n": 60, "zeta": 0.8, "alpha_gc": 100, "K_opt": 1e-9}}
+    # Actuators that are as good as none, and start at the first demand for torque, as in OpenFAST
+    keys = {
+        "sensors": {"noise": "none"},
+        "data_sheet": {"omega_n": 60, "zeta": 0.8, "alpha_gc": 100, "K_opt": 30_000 / 122.9**2},
+    }
     result = run(windfdi.load_scenario(case).replace(**keys), controller=library, detectors=[])
     ours = np.fromfile(calls, np.float32).reshape(-1, 3300)[:101]
     return dict(enumerate(theirs.T, 1)), dict(enumerate(ours.T, 1)), result

@@ -39,6 +39,7 @@ from windfdi.scenario.case import RPM
 from windfdi.scenario.schema import Fault
 from windfdi.scenario.wind import wind_profile
 from windfdi.turbine import Turbine
+from windfdi.turbine.faults import able_plants
 from windfdi.turbine.signals import ACTUATORS, FAULT_INPUTS, WIND_INPUTS, Floats, unit
 
 _MODEL = "WindFDI.Plants.Actuators"
@@ -121,17 +122,13 @@ class OpenFast(Plant):
     def _refuse_what_it_lacks(self, setup: Setup) -> None:
         s = setup.scenario
         for fault in s.faults:
-            port, what = (
-                setup.turbine.port(fault.target, fault.kind),
-                f"fault '{fault.id}' ({fault.kind} of {fault.target})",
-            )
-            if port in FAULT_INPUTS and port not in self.inputs:
-                raise self._refusal(f"{what} cannot be injected", "The plant of the turbine instrumented-5mw takes it")
+            port = setup.turbine.port(fault.target, fault.kind)
+            what = f"fault '{fault.id}' ({fault.kind} of {fault.target})"
+            if port and port in FAULT_INPUTS and port not in self.inputs:
+                raise self._refusal(f"{what} cannot be injected", able_plants(port))
             if port == IMBALANCE_INPUT and not is_constant(fault, s.duration):
-                raise self._refusal(
-                    f"{what} cannot begin or end during a run",
-                    f"Give it start = 0, end = {s.duration:g} and no ramp, or use the plant of instrumented-5mw",
-                )
+                advice = f"Give it start = 0, end = {s.duration:g} and no ramp. {able_plants(port)}"
+                raise self._refusal(f"{what} cannot begin or end during a run", advice)
         for name in filter(self.lacks_parameter, s.parameters):
             raise self._refusal(f"the parameter {name} cannot be set")
         if s.rotor and s.rotor.scale != 1:
@@ -140,8 +137,8 @@ class OpenFast(Plant):
             asked = 'initial = "trim"' if s.initial == "trim" else "wind.turbulence"
             raise InputError(f"{self.path}: {asked} needs a [wind] in the scenario, but this run has the case's own.")
 
-    def _refusal(self, what: str, advice: str = "Take it out of the scenario, or change the case") -> InputError:
-        return InputError(f"{self.path}: {what}, since the rotor and the drivetrain are OpenFAST's. {advice}.")
+    def _refusal(self, what: str, advice: str = "Take it out of the scenario, or change the case.") -> InputError:
+        return InputError(f"{self.path}: {what}, since the rotor and the drivetrain are OpenFAST's. {advice}")
 
 
 class _Run(RunningPlant):

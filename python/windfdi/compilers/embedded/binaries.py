@@ -16,7 +16,11 @@ from windfdi.compilers.platforms import PLATFORMS
 from windfdi.errors import BuildError
 
 # No -march and no fused multiply-add: an FMU goes to other machines, and should give the same numbers there.
-_FLAGS = ("-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fPIC", "-shared", "-s")
+# No vectors: loading two states at once that were just stored one by one stalls the processor.
+_FLAGS = (
+    *("-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-tree-vectorize"),
+    *("-fPIC", "-shared", "-s"),
+)
 _ZIG = (sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline")
 
 

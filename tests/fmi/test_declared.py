@@ -118,6 +118,22 @@ def test_declared_ports_are_guessed_converted_and_zero_when_healthy(compile_sour
     assert worn["T_bearing_m"][400] == pytest.approx(293.15 + 20 * (1 - np.exp(-2)), abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('[[sensor]]\nname = "x_m"\nsource = "Spare"', "has no output 'Spare'"),
+        ('[[sensor]]\nname = "x_m"\nsource = "bandwidth"', "has no output 'bandwidth'"),
+        ('[[component]]\nname = "x"\nfaults.y = "clock"', "has no input 'clock' for the fault 'y' of x"),
+        ('[[sensor]]\nname = "x_m"\nsource = "clock"\nunit = "1"', "clock is in s, but must be in 1"),
+        ('sensor = [{name = "a", source = "clock", unit = "K"}, {name = "b", source = "clock"}]', "must be in K"),
+    ],
+)
+def test_a_variable_of_the_wrong_kind_is_refused(toy, toy_map, table, message):
+    write("ours.toml", f'plant = "{toy().name}"\nports = "{toy_map().name}"\n{table}')
+    with pytest.raises(InputError, match=message):
+        run(scenario(initial="plant"), turbine="ours.toml", detectors=[])
+
+
 def test_the_check_gives_the_plant_its_turbines_parameters():
     write("ours.toml", "parameters.rotor.radius = 50")
     status, printed = check("--turbine", "ours.toml")

@@ -29,7 +29,10 @@ class Role(NamedTuple):
         if role.name == PLANT.name:
             ports = role.inputs + role.outputs
             faults = {port: "" for port in role.fault_inputs if port not in ports}
-            sources = {x.source: x.unit for x in turbine.sensors.values() if x.source not in (*ports, *faults)}
+            sources: dict[str, str] = {}
+            for _, source, own, _ in turbine.sensors.values():
+                if source not in (*ports, *faults):
+                    sources[source] = sources.get(source) or own
             units = (*sources.items(), *faults.items())
             return role._replace(inputs=(*role.inputs, *faults), outputs=(*role.outputs, *sources), units=units)
         units = tuple((name, turbine.unit(name)) for name in turbine.measurements if name not in role.inputs)

@@ -269,8 +269,10 @@ class Fmu:
             for name in (part.qualified(port) for part in self.parts)
             if (tap := self._own.get(name)) and tap.variable.causality == causality and tap.place not in self._driven
         ]
-        if not names and port in dict(self.role.units) and port in self._own:  # a turbine may name any variable
-            names = [port]
+        if not names and port in dict(self.role.units) and (tap := self._own.get(port)):  # by its whole name
+            tunable = (tap.variable.causality, tap.variable.variability) == ("parameter", "tunable")
+            near = tunable if causality == "input" else tap.variable.causality == "local"
+            names = [port] * (near or tap.variable.causality == causality)
         if causality == "output" and len(names) > 1:
             raise self._error(("ports",), f"{port} could be {' or '.join(names)}. Say which, under [ports].")
         return self._port(port, [Link(name=name) for name in names])

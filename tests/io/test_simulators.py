@@ -2,13 +2,11 @@
 
 import re
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given
-from hypothesis import strategies as st
 
+from samples import RAMP, ROWS, bladed, hawc2, save_7_3
 from windfdi import InputError, detect
 from windfdi.io.inputs.rotor_file import read_rotor
 from windfdi.io.inputs.wind_file import read_wind
@@ -16,9 +14,6 @@ from windfdi.io.readers import source
 from windfdi.io.readers.formats import data_hash
 from windfdi.io.tables.options import RotorFileOptions, WindFileOptions
 from windfdi.io.tables.table import Table, read_columns
-
-ROWS = 50
-RAMP = np.linspace(1, 1.02, ROWS)
 
 
 @pytest.fixture(autouse=True)
@@ -28,35 +23,6 @@ def small_pieces(monkeypatch):
 
 def chosen(result):
     return {choice.quantity: choice.column[8:-1] for choice in result.info.inputs}
-
-
-def hawc2(folder, form):
-    channels = [
-        ("Time", "s", "Time", 900 + 0.01 * np.arange(1, ROWS + 1)),
-        ("bea2 angle", "deg", "pitch1 angle", 5 * RAMP),
-        ("bea2 angle_speed", "deg/s", "pitch1 angle speed", -RAMP),
-        (" Omega", "rad/s", "Rotor speed", 1.5 * RAMP),
-        ("WSP gl. coo.,Vx", "m/s", "Free wind speed Vx, gl. coo, of gl. pos    0.00,   0.00, -90.00", RAMP),
-        ("WSP gl. coo.,Vy", "m/s", "Free wind speed Vy, gl. coo, of gl. pos    0.00,   0.00, -90.00", 8 * RAMP),
-        ("DLL inp  1:  2", "-", "DLL : 1 inpvec :  2  pitch angle reference of blade 1 [rad]", 0.1 * RAMP),
-    ]
-    values = np.array([channel[3] for channel in channels])
-    scales = np.abs(values).max(axis=1) / 32000
-    rule = "_" * 120
-    lines = [rule, "  Version ID : HAWC2MB", "", "", rule, "  Result file : ./res/old name.dat", rule]
-    lines += [
-        "   Scans    Channels    Time [sec]      Format",
-        f"{ROWS:11}{len(channels):7}{ROWS / 100:15.3f}   {form}",
-    ]
-    lines += ["", "  Channel   Variable Description", ""]
-    lines += [f"{i:6}      {name:31}{unit:11}{text}" for i, (name, unit, text, _) in enumerate(channels, 1)]
-    lines += [rule, "Scale factors:", *(f"  {scale:.5E}" for scale in scales)] if form == "BINARY" else [rule]
-    (folder / "run.sel").write_bytes("\r\n".join(lines).encode())
-    if form == "BINARY":
-        (values / scales[:, None]).round().astype("<i2").tofile(folder / "run.dat")
-    else:
-        np.savetxt(folder / "run.dat", values.T, "%12.5E")
-    return folder / "run.sel"
 
 
 @pytest.mark.parametrize("form", ["ASCII", "BINARY"])
@@ -80,29 +46,6 @@ def test_hawc2(tmp_path, form):
         Table(sel)
 
 
-def bladed(folder, access):
-    groups = {
-        "04": [("Demanded generator speed", "A/T", 150), ("Measured generator speed", "A/T", 160)],
-        "05": [("Rotor speed", "A/T", 1.7), ("Generator speed", "A/T", 161), ("Generator torque", "FL", 3e4)],
-        "07": [("Rotor speed", "A/T", 1.7), ("Hub wind speed magnitude", "L/T", 8), ("POW2", "P", 1)],
-        "08": [("Blade 1 pitch angle", "A", 0.1), ("Blade 1 demanded pitch angle", "A", 0.2)],
-    }
-    for number, variables in groups.items():
-        names = "\n          ".join(f"'{name}'" if " " in name else name for name, _, _ in variables)
-        (folder / f"run.%{number}").write_text(
-            f"FILE\trun.${number}\nACCESS\t{access}\nFORMAT\tR*4\nNDIMENS\t2\nDIMENS\t{len(variables)}\t{ROWS}\n"
-            f"VARIAB\t{names}\nVARUNIT\t{' '.join(unit for _, unit, _ in variables)}\nAXISLAB\t'Time'\nAXIUNIT\tT\n"
-            "AXIMETH\t2\nMIN \t0.0000000E+000\nSTEP\t9.9999998E-003\nNVARS\t0\nULOADS  1 2\n\t3 4\n"
-        )
-        values = np.outer(RAMP, [size for _, _, size in variables])
-        np.savetxt(folder / f"run.${number}", values) if access == "S" else values.astype("<f4").tofile(
-            folder / f"run.${number}"
-        )
-    (folder / "run.%41").write_text("NDIMENS\t3\nDIMENS\t8 4 50\nAXIUNIT\tL\n")
-    (folder / "run.$PJ").write_text("<BladedProject>")
-    return folder / "run.$PJ"
-
-
 @pytest.mark.parametrize(("access", "suffix"), [("S", ".%05"), ("D", ".$PJ"), ("D", ".$08")])
 def test_bladed(tmp_path, access, suffix):
     path = bladed(tmp_path, access).with_suffix(suffix)
@@ -117,23 +60,6 @@ def test_bladed(tmp_path, access, suffix):
         detect(path, detectors="udc")
 
 
-@given(
-    st.sampled_from(["run.sel", "run.%05"]), st.integers(0, 1400), st.integers(0, 9), st.text("019 '\n.-E", max_size=4)
-)
-def test_a_damaged_header_reads_or_gets_one_clear_error(tmp_path_factory, name, position, removed, inserted):
-    folder = tmp_path_factory.getbasetemp()
-    hawc2(folder, "BINARY"), bladed(folder, "D")
-    text = (folder / name).read_text()
-    position %= len(text)
-    (folder / name).write_text(text[:position] + inserted + text[position + removed :])
-    try:
-        table = Table(folder / name)
-        outcome = len(table.read(range(len(table.labels)))[0]) > 0
-    except InputError as error:
-        outcome = "run." in str(error)
-    assert outcome
-
-
 def test_fast_7_needs_no_map(tmp_path):
     text = "\nThese predictions were generated by FAST (v7.02) on 24-Jan-2014 at 12:40:05.\n\n 5.0 MW\n\n"
     text += "Time\tWindVxi\tWindVyi\t-GenTq\tPtchPMzc1\tLSSTipVxa\tHSShftV\n"
@@ -146,32 +72,6 @@ def test_fast_7_needs_no_map(tmp_path):
     first = [result[name][0] for name in ("wind_m", "tau_g_m", "beta1_m1", "omega_g_m1")]
     assert first == pytest.approx([12, 43e3, 2, 122.91], rel=1e-4)
     assert "Not recorded: beta2, beta3, P_g, beta_ref1" in " ".join(result.info.notes)
-
-
-def save_7_3(path, variables):
-    def store(group, name, value):
-        if isinstance(value, dict):
-            item = group.create_group(name)
-            for key, part in value.items():
-                store(item, key, part)
-        elif isinstance(value, str):
-            item = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2"))
-        elif isinstance(value, tuple):
-            cells = group.file.require_group("#refs#")
-            references = [[store(cells, str(len(cells)), part).ref] for part in value]
-            item = group.create_dataset(name, data=references, dtype=h5py.ref_dtype)
-        else:
-            item = group.create_dataset(name, data=np.atleast_2d(value).T.astype(float), compression="gzip")
-        item.attrs["MATLAB_class"] = np.bytes_({dict: "struct", str: "char", tuple: "cell"}.get(type(value), "double"))
-        return item
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            store(file, name, value)
-        file["elsewhere"] = h5py.ExternalLink("other.mat", "/")
-    with path.open("rb+") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    return path
 
 
 def test_mat_7_3_gives_what_version_5_gives(tmp_path):

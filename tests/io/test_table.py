@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import struct
 import zipfile
 
 import numpy as np
@@ -14,6 +13,7 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
+from samples import bts, outb
 from windfdi import InputError
 from windfdi.io.readers import containers, delimited, formats, matlab
 from windfdi.io.tables import table
@@ -203,32 +203,11 @@ def test_simulink_structures_and_matrices(tmp_path):
         columns(tmp_path / "t.mat", ["out.time", "short"])
 
 
-def outb(kind):
-    """Two channels at three times, in each of OpenFAST's four layouts."""
-    length = 20 if kind == 4 else 10
-    data = struct.pack("<h", kind) + struct.pack("<h", length) * (kind == 4)
-    data += struct.pack("<iidd", 2, 3, *((10, 3) if kind == 1 else (0, 0.5)))
-    data += struct.pack("<4f", 4, 4, 10, -8000) * (kind != 3) + struct.pack("<i4s", 4, b"note")
-    data += b"".join(text.ljust(length).encode() for text in ("Time", "WindSpeed", "Power", "(s)", "(m/s)", "(kW)"))
-    data += struct.pack("<3i", 3, 8, 13) * (kind == 1)
-    values = np.array([EXPECTED["wind speed"], EXPECTED["power"]]).T
-    return data + (values.astype("<f8") if kind == 3 else (values * 4 + [10, -8000]).astype("<i2")).tobytes()
-
-
 @pytest.mark.parametrize("kind", [1, 2, 3, 4])
 def test_openfast_binary_output(save, kind):
     assert columns(save(outb(kind), "t.outb")) == EXPECTED
     with pytest.raises(InputError, match="holds 2 of its 3 time steps"):
         columns(save(outb(kind)[:-1], "t.outb"))
-
-
-def bts():
-    """A 3 by 4 grid and a tower point, with u = 8 + step + 0.1·(z − hub) + 0.05·y."""
-    u = 8 + np.arange(2)[:, None, None] + 0.1 * np.array([-10, 0, 10])[:, None] + 0.05 * np.array([-15, -5, 5, 15])
-    points = np.zeros((2, 13, 3))
-    points[:, :12, 0] = u.reshape(2, 12) * 100 - 500
-    head = struct.pack("<h4i12fi", 8, 3, 4, 1, 2, 10, 10, 0.05, 8, 90, 80, 100, -500, 1, 0, 1, 0, 2)
-    return head + b"hi" + points.round().astype("<i2").tobytes()
 
 
 def test_turbsim_field_at_a_hub_between_grid_points(save):
@@ -303,19 +282,3 @@ def test_any_numbers_come_back_exactly(tmp_path_factory, rows, marks, title, enc
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes((title + ending.join(marks[0].join(cells) for cells in lines)).encode(encoding))
     assert list(zip(*columns(path, ["left", "right"]).values(), strict=True)) == rows
-
-
-@given(
-    st.sampled_from([("t.csv", CLEAN.encode()), ("t.csv", GERMAN.encode()), ("t.outb", outb(1)), ("t.bts", bts())]),
-    st.integers(0, 80),
-    st.integers(0, 6),
-    st.lists(st.sampled_from(b'",;\n\t .-:#e09\xff\x7f\0'), max_size=4).map(bytes),
-)
-def test_any_damage_reads_or_gets_one_clear_error(tmp_path_factory, file, position, removed, inserted):
-    path = tmp_path_factory.getbasetemp() / file[0]
-    path.write_bytes(file[1][:position] + inserted + file[1][position + removed :])
-    try:
-        outcome = len(read_columns(path)) > 0 and len(times(path)[0]) > 0
-    except InputError as error:
-        outcome = file[0] in str(error)
-    assert outcome

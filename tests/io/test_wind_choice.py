@@ -114,7 +114,7 @@ def test_components_give_the_horizontal_speed(read, names):
         ({"V": 12.6, "U (m/s)": 8}, "If it is 'U (m/s)' with 'V', name it", {"column": "U"}),
         ({"Irradiance": 8}, "If it is 'Irradiance', name it", {"column": 2}),
         ({"Wind": KMH, "Gust (km/h)": 40}, 'speaks of km/h. Set unit = "km/h" or unit = "m/s"', {"unit": "km/h"}),
-        ({"Wind": KNOTS, "Unit": "knots"}, "Wind has no unit, but the file speaks of knots", {"unit": "kn"}),
+        ({"Wind": KNOTS, "Remark": "knots"}, "Wind has no unit, but the file speaks of knots", {"unit": "kn"}),
         ({"Wind (furlongs)": 8}, "'furlongs' is not a unit that converts to m/s", {"unit": "m/s"}),
     ],
 )

@@ -9,6 +9,7 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
+from samples import CP, CQ, PITCH, POINTS, TSR, lines, rosco
 from support import ROOT, run, scenario
 from windfdi import InputError, Turbine
 from windfdi.io.inputs.rotor_file import read_rotor
@@ -16,28 +17,11 @@ from windfdi.io.tables.options import RotorFileOptions
 from windfdi.scenario.resolving import data_sheet
 from windfdi.turbine import TURBINES
 
-TSR, PITCH = np.array([2.0, 7.5, 12.0]), np.array([-2.0, 0.0, 10.0, 30.0])
-CQ = np.array([[0.01, 0.012, 0.03, 0.04], [0.055, 0.06, 0.02, -0.1], [0.02, 0.025, -0.04, -0.3]])
-CP = CQ * TSR[:, None]
-
-
-def lines(*rows, separator=","):
-    return "".join(separator.join(x if isinstance(x, str) else f"{x:.12g}" for x in row) + "\n" for row in rows)
-
 
 def grid(corner, across, down, values):
     return lines([corner, *across], *([head, *row] for head, row in zip(down, values, strict=True)))
 
 
-def rosco(**tables):
-    parts = {"Pitch angle vector, 4 entries (deg)": [PITCH], "TSR vector": [TSR], "Wind speed vector": [[11.4]]}
-    parts |= {f"{name} coefficient": values for name, values in tables.items()}
-    return "# Rotor tables\n\n" + "".join(f"# {key}\n{lines(*rows, separator='   ')}\n" for key, rows in parts.items())
-
-
-POINTS = lines(
-    ["Pitch [rad]", "Lambda", "Cp"], *((math.radians(PITCH[j]), TSR[i], CP[i, j]) for i, j in np.ndindex(3, 4))
-)
 FILES = {
     "rosco": rosco(Power=CP * 0.5, Thrust=CP * 2, Torque=CQ),
     "rosco without torque": rosco(Power=CP).replace("\n", "\r\n"),

@@ -18,6 +18,10 @@ from windfdi.io.text import read_text
 
 Key = tuple[str | int, ...]
 M = TypeVar("M", bound=pydantic.BaseModel)
+_MAX_DIGITS = 60
+"""Of a whole number. A seed of 128 bits has 39."""
+_MAX_DEPTH = 50
+"""Of tables and lists inside each other. The parser's time and memory grow with the square of a key's parts."""
 
 
 class Schema(pydantic.BaseModel):
@@ -75,6 +79,8 @@ class Source:
             return schema.model_validate(data)
         except pydantic.ValidationError as error:
             key, message = first_problem(schema, error)
+        except OverflowError:
+            raise self.error((), "holds a number that is too large.") from None
         if self.text and re.search(_NO_KEYWORD, message) and (respelled := _with_keyword(data, key)) != data:
             with contextlib.suppress(_SameKey):
                 return replace(self, retried=key).validate(schema, respelled)
@@ -97,9 +103,9 @@ class Source:
                     seen[table] += 1
                     table = (*table, seen[table] - 1)
                 lines.setdefault(table, number)
-            elif entry := re.match(r"""\s*("[^"]*"|[\w.\- ]+?)\s*=""", line):
+            elif entry := re.match(r"""\s*+("[^"]*"|[\w.\- ]++)\s*=""", line):
                 lines.setdefault(table + _split(entry[1]), number)
-                lines.setdefault((*table, entry[1]), number)
+                lines.setdefault((*table, entry[1].strip()), number)
         return next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), 0)
 
 
@@ -116,7 +122,8 @@ def first_problem(schema: type[pydantic.BaseModel], error: pydantic.ValidationEr
     if problem["type"] == "missing":
         return key, "is missing."
     wanted = _WANTED.get(problem["type"]) or problem["msg"].replace("Input should", "must")
-    return key, f"{wanted}, not {problem['input']!r:.60}."
+    is_huge = isinstance(problem["input"], int) and abs(problem["input"]) > 10**_MAX_DIGITS
+    return key, "is too large a number." if is_huge else f"{wanted}, not {problem['input']!r:.60}."
 
 
 _WANTED = {
@@ -165,9 +172,35 @@ _PASTED = {r"(?m)^ *```.*|[\u200b\ufeff]": "", r"[\xa0\u2009\u202f\u3000]": " ",
 """What a web page, a chat or a word processor puts into text, and what was meant."""
 
 
+_TEXT = re.compile(r"""(?s)"{3}(?:\\.|.)*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*'?|#[^\n]*""")
+"""Strings and comments."""
+_TOO_MUCH = {
+    rf"(?<![\w.])\d\w{{{_MAX_DIGITS},}}+(?!\.)": f"has a number of over {_MAX_DIGITS} digits.",
+    rf"(?:\.[\w \t-]*+){{{_MAX_DEPTH}}}": f"has a key of over {_MAX_DEPTH} parts.",
+}
+
+
+def _check_sizes(source: Source) -> None:
+    """Refuse what the parser, or any walk through its data, would choke on."""
+    bare = _TEXT.sub(lambda text: "\n" * text[0].count("\n") + " ", source.text)
+    for pattern, cause in _TOO_MUCH.items():
+        if found := re.search(pattern, bare):
+            line = bare.count("\n", 0, found.start()) + 1
+            raise InputError(f"{source.name}:{line}: {cause}")
+
+
+def _is_too_deep(data: dict[str, Any]) -> bool:
+    level: list[Any] = [data]
+    for _ in range(2 * _MAX_DEPTH):
+        inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
+        level = [item for item in inner if isinstance(item, dict | list)]
+    return bool(level)
+
+
 def _parse(path: Path, text: str) -> tuple[dict[str, Any], Source]:
     """A file that is not valid as it stands gets a second try, without what pasting brought in."""
     source = Source(str(path), _PATH.sub(_forward_slashes, text))
+    _check_sizes(source)
     try:
         return tomllib.loads(source.text), source
     except tomllib.TOMLDecodeError:
@@ -188,7 +221,11 @@ def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:
     text = read_text(path, max_bytes=10_000_000, legacy=True)
     try:
         data, source = _parse(path, text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if _is_too_deep(data):
+            raise RecursionError
+    except RecursionError:
+        raise InputError(f"{path}: is not valid TOML: its lists or tables lie too deep inside each other.") from None
+    except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         if place is None:
             raise InputError(f"{path}: is not valid TOML: {error}.") from None
@@ -200,7 +237,7 @@ def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:
         raise source.error(("format",), f"is missing. Start the file with `format = {format_number}`.")
     if type(found) is not int or found < 1:
         quotes = ", without quotes" * isinstance(found, str)
-        raise source.error(("format",), f"must be a format number such as {format_number}{quotes}, not {found!r}.")
+        raise source.error(("format",), f"must be a format number such as {format_number}{quotes}, not {found!r:.60}.")
     if found > format_number:
         raise source.error(("format",), f"is {found}, but this windfdi reads up to {format_number}. Upgrade windfdi.")
     return data, source

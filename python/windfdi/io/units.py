@@ -213,6 +213,11 @@ def is_known(unit: str) -> bool:
     return (plain := _plain(unit)) in _KNOWN or plain in _OTHERS
 
 
+def are_same(first: str, second: str) -> bool:
+    """Whether they are two spellings of one unit."""
+    return _plain(first) == _plain(second) or bool({*_meant(first)} & {*_meant(second)})
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell looks like a unit and not like a name."""
     if re.fullmatch(r"[(\[].*[)\]]|(yy|dd|mm|hh)[ymdhst:/\-]*", text.casefold().replace(" ", "").replace(".", "")):

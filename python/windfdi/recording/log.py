@@ -76,7 +76,7 @@ class Log:
                 raise InputError(f"{table.place(lines[-1])}: the log is over 99% gaps up to here. Split it at them.")
             if not self._trusted:
                 for column, numbers in zip(columns, values, strict=True):
-                    table.refuse_sentinels(numbers, lines, column, small=column in self._small)
+                    table.refuse_sentinels(numbers, lines, column, 998 if column in self._small else np.inf)
             rows, last = self.channels.convert(values), time[-1]
             empty = np.isnan(rows)
             self._empty += empty.sum(axis=0)

@@ -16,7 +16,7 @@ from windfdi.errors import InputError
 from windfdi.io.readers.delimited import piece
 from windfdi.io.readers.layout import HEAD_ROWS
 from windfdi.io.readers.source import Chunk, Source
-from windfdi.io.tables.numbers import NumberReader, decimal_mark, looks_numeric
+from windfdi.io.tables.numbers import BARE_EXPONENT, NumberReader, decimal_mark, looks_numeric
 from windfdi.io.tables.options import TableOptions
 from windfdi.io.text import open_text
 
@@ -44,7 +44,9 @@ def open_inflow(path: Path, options: TableOptions) -> Source | None:
         head = _expanded(piece(path, file)).split("\n", HEAD_ROWS)[:HEAD_ROWS]
     named = path.suffix.lower() in (".wnd", ".hh")
     bare = [re.sub(_COMMENT, "", line).strip() for line in head]
-    first = next((i for i, line in enumerate(bare) if re.match(r"[-+]?\.?\d[\d.,eEdD+-]*[\s,;]+[-+.\d]", line)), None)
+    first = next(
+        (i for i, line in enumerate(bare) if re.match(r"[-+]?\.?\d[\d.,eEdD+-]{0,100}[\s,;]+[-+.\d]", line)), None
+    )
     if first is None:
         return None
     # Commas part the numbers, unless there are enough without them: a spreadsheet may have made them decimal marks.
@@ -95,11 +97,16 @@ def _speaks_for_it(above: list[str], rows: list[list[str]]) -> bool:
     has_shear = re.search(r"sh(ea)?r", text)
     names = [line for line in above if len(re.findall(r"[^\s,;!#%]+", line)) >= _LEAST and "time" in line.lower()]
     if any(re.sub(_COMMENT, "", line).strip() for line in above):  # a header of its own
-        return bool(re.search(r"sh(ea)?r.*sh(ea)?r.*sh(ea)?r\w*\W+gust", text))
+        return bool(re.search(r"(?m)^(?>.*?sh(ea)?r){2}.*sh(ea)?r\w{0,20}\W{1,200}gust", text))
     if has_shear and "gust" in text:
         return True
     try:
-        values = np.abs([[float(cell.lower().replace("d", "e")) for cell in row[:_LEAST]] for row in rows])
+        values = np.abs(
+            [
+                [float(BARE_EXPONENT.sub(r"\1e\2", cell).lower().replace("d", "e")) for cell in row[:_LEAST]]
+                for row in rows
+            ]
+        )
     except ValueError:
         return False
     return bool(rows and (has_shear or not names)) and bool(

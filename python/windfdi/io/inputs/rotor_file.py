@@ -213,7 +213,7 @@ def _from_rosco(path: Path, lines: list[str], options: RotorFileOptions) -> _Fou
     section = ""
     for row in rows:
         text = " ".join(row.cells).lower()
-        if row.comment or text[0].isalpha():
+        if row.comment or not text.strip() or text[0].isalpha():
             section = next((key for title, key in titles.items() if text.startswith(title)), section)
         elif section:
             try:

@@ -56,6 +56,7 @@ def read_wind(path: Path, options: WindFileOptions, duration: float) -> WindSeri
         span = f"{table.describe(time.min())} to {table.describe(time.max())}"
         raise InputError(f"{path}: `start` is {table.describe(start)}, but the file runs from {span}.")
 
+    notes += table.notes
     end = start + duration
     disorder = np.diff(time) < 0 if is_inflow else np.diff(time) <= 0
     if options.start is not None:
@@ -106,16 +107,20 @@ def _choose(table: Series, options: WindFileOptions) -> tuple[tuple[int, ...], l
     elif table.wind:
         found = Candidates([(i,) for i in table.wind], [])
     else:
-        taken = [*table.clock, *map(table.index, options.select or ())]
-        others = (i for i in range(len(table.labels)) if i not in taken)
+        taken = [*table.clock, *map(table.index, options.select or ()), *table.unit_columns.values()]
+        others = [i for i in range(len(table.labels)) if i not in taken]
         found = wind_columns(table, others, unit_is_given=bool(options.unit))
+        if table.titled and (len(found.best) != 1 or not found.is_sure):
+            found = wind_columns(table.titled, others, unit_is_given=bool(options.unit))
 
     def listed(candidates: list[tuple[int, ...]]) -> str:
-        names = [" with ".join(f"'{table.labels[i]:.80}'" for i in columns) for columns in candidates]
+        names = [" with ".join(table.listing([i]) for i in columns) for columns in candidates]
         return ", ".join(names[:20]) + ", ..." * (len(names) > 20)
 
     if len(found.best) > 1 and found.is_sure:
         raise InputError(f"{table.path}: the wind speed may be any of {listed(found.best)}. Name one with `column`.")
+    if not found.is_sure and None not in table.tag_and_value():
+        raise InputError(f"{table.path}: has a row for each reading of each signal.{table.select_advice()}")
     if not found.is_sure:
         raise InputError(
             f"{table.path}: has no column for the wind speed that is sure to be one, among {table.listing()}. "
@@ -240,7 +245,9 @@ def _bridge(
         needed = float(np.ceil(lengths[gaps].max() * 100 - 1e-6) / 100)
         cause = f"there is no reading for {lengths[k]:.6g} s from {table.describe(time[edges[k]])}."
         advice = f"Set max_gap = {needed:.10g} to bridge every gap in the run with a straight line."
-        raise table.error(lines[edges[k] + (k > 0)], column, f"{cause} {advice}")
+        raise table.error(
+            lines[edges[k] + (k > 0)], column, f"{cause}{table.clock_change(*time[edges[k : k + 2]])} {advice}"
+        )
     if gaps.any():
         longest = f"the longest is {lengths[gaps].max():.6g} s"
         notes.append(f"{table.path.name}: gaps in the wind were bridged: {gaps.sum()}; {longest}.")

@@ -68,8 +68,20 @@ def _group(header: Path) -> _Group | None:
         names, units = keys["VARIAB"], [_UNITS.get(unit, unit) for unit in keys["VARUNIT"]]
         if not len(names) == len(units) == width > 0:
             raise InputError(f"{header}: has {len(names)} names and {len(units)} units for {width} variables.")
-        dtype = _NUMBERS[keys["FORMAT"][0]] if keys["ACCESS"] == ["D"] else None
+        dtype = None
+        if keys["ACCESS"] == ["D"]:
+            dtype = _unstated(header, width * rows) if keys["FORMAT"][0] == "n/a" else _NUMBERS[keys["FORMAT"][0]]
     return _Group(header, names, units, _Clock(rows, start, step), dtype)
+
+
+def _unstated(header: Path, count: int) -> str | None:
+    """Under `FORMAT n/a`, the values show what they are: text, or `count` numbers of eight bytes or of four."""
+    if not (values := _values(header)).is_file():
+        return None
+    with values.open("rb") as file:
+        if re.fullmatch(rb"[\s\d.EeDd+-]+", file.read(1000)):
+            return None
+    return "<f8" if values.stat().st_size == 8 * count else "<f4"
 
 
 def open_bladed(path: Path, files: Sequence[Path]) -> Source:

@@ -20,7 +20,7 @@ from windfdi.io.tables.options import TableOptions
 from windfdi.io.text import open_text
 
 _COMMENT = r"^\s*(?:[!%#]|//|```)"
-_REMARK = re.compile(r'[ \t]+[!#] [^;|"\t\n]*$', re.M)
+_REMARK = re.compile(r'(?<![ \t])[ \t]+[!#] [^;|"\t\n]{0,1000}$', re.M)
 """A comment after a row."""
 _NO_COMMENT = rf"(?i)^\s*(?:{'|'.join(SHEET_ERRORS)})"
 _DATE_AND_TIME = r"(\d[-/.]\d+) (\d\d?:\d\d)"
@@ -117,7 +117,7 @@ def _uncommented(line: str) -> str:
 
 def _words(line: str) -> list[str]:
     """The cells of a line with spaces between them. A unit in brackets belongs to the name before it."""
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s(\[]\S*(?: ?[(\[][^)\]]*[)\]])?|\S+', line)]
+    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s(\[]\S*(?: ?[(\[][^)\]]{0,100}[)\]])?|\S+', line)]
 
 
 def _find_separator(path: Path, head: Sequence[str], options: TableOptions) -> str:

@@ -31,7 +31,7 @@ def hawc2_files(path: Path) -> list[Path]:
 def open_hawc2(sel: Path, dat: Path) -> Source:
     """A channel goes by its description, which ends in the user's own words, or by its short name."""
     text = read_text(sel, 10_000_000, legacy=True)
-    head = re.search(r"(?im)^\s*Scans\s+Channels.*\n\s*(\d+)\s+(\d+)\s+(\S+)\s+(ASCII|BINARY)", text)
+    head = re.search(r"(?im)^[ \t]*Scans\s+Channels.*\n\s*(\d{1,12})\s+(\d{1,12})\s+(\S+)\s+(ASCII|BINARY)", text)
     if head is None:
         raise InputError(f"{sel}: is not a HAWC2 channel list: it has no line of scans, channels, time and format.")
     rows, width = int(head[1]), int(head[2])
@@ -68,6 +68,8 @@ def open_hawc2(sel: Path, dat: Path) -> Source:
             raise InputError(f"{dat}: is cut short: it holds {size // (2 * rows)} of its {width} channels.")
         with reading(sel, "a HAWC2 channel list with a scale factor for each channel"):
             scales = np.array(factors.lstrip(":").split()[:width], dtype=float).reshape(width)
+            if not (np.abs(scales) < 1e300).all():
+                raise ValueError("a scale factor is no finite number.")
             interval = float(head[3]) / rows
             before = round(stored(names.index("Time"), rows - 1, 1)[0] / interval) - rows if "Time" in names else 0
     wind = [[i for i, name in enumerate(names) if re.match(pattern, name)] for pattern in _WIND]

@@ -72,7 +72,10 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
     first = next((row for row in data if is_data(row)), data[0]).line
     names: list[str] = []
     units: list[str] = []
-    for row in reversed([row for row in rows if row.line < first]):
+    above = [row for row in rows if row.line < first]
+    if header is None and len(above) > 2 and above[0].cells[0] == "TOA5":  # Campbell's: then names, units, statistics
+        names, units, above = above[1].cells, above[2].cells, []
+    for row in reversed(above):
         cells, words = row.cells, [cell for cell in row.cells if cell]
         if header is not None and row.line <= header:
             names = cells if row.line == header else []
@@ -86,6 +89,8 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
             first = row.line  # to be reported as such
         elif 2 * sum(map(is_unit, words)) > len(words) - (len(words) > 1 and not units and _has_names(rows, row)):
             units = cells
+        elif not units and _has_names(rows, row) and any(is_known(cell) and "/" in cell for cell in words):
+            units = cells  # whatever the others are, m/s is no name
         elif len(cells) >= width and (not row.comment or filled(cells) in (width, len(sample[-1].cells))):
             if header is None:
                 names = cells

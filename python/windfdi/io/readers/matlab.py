@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from windfdi.errors import InputError
+from windfdi.io.readers.mat_check import Walk
 from windfdi.io.readers.source import MAX_COLUMNS, MAX_UNPACKED_BYTES, Source, check_size, from_arrays, reading
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -20,6 +21,7 @@ _MAX_DEPTH = 8
 """Of structures and cells inside each other. In HDF5 they can form a circle."""
 _INT32, _UINT32, _COMPRESSED = 5, 6, 15
 """Kinds of element, each of which starts with a tag: its kind and its size."""
+_LONGEST_LABEL = 1000
 _HEADER, _PEEK = 128, 16_384
 
 
@@ -31,23 +33,36 @@ def is_hdf5(path: Path) -> bool:
 
 def mat_variables(path: Path) -> dict[str, Any]:
     """Every numeric array of a MAT file, squeezed. Those inside structures and cells have dotted names."""
+    return {name: value for name, value in _contents(path).items() if not isinstance(value, str)}
+
+
+def _contents(path: Path) -> dict[str, Any]:
+    """The arrays, and the text of each field `label`."""
     with reading(path, "a MAT file"), warnings.catch_warnings(action="ignore"):
         found = _from_hdf5(path) if is_hdf5(path) else dict(_arrays("", _load(path)))
-    if not found:
+    if all(isinstance(value, str) for value in found.values()):
         raise InputError(f"{path}: has no numeric arrays. Save a timeseries or table object as plain arrays.")
     return found
 
 
 def open_mat(path: Path) -> Source:
-    """Each vector is a column. A matrix `m` gives `m.1`, `m.2`, ... along its longer side."""
-    columns = {}
-    for name, array in mat_variables(path).items():
+    """Each vector is a column. A matrix `m` gives `m.1`, `m.2`, ... along its longer side.
+
+    Simulink's `signals.values` also go by their `signals.label`.
+    """
+    contents, columns, titles = _contents(path), {}, {}
+    for name, array in contents.items():
+        if isinstance(array, str):
+            continue
+        label = contents.get(name.removesuffix("values") + "label") if name.endswith(".values") else None
+        title = label.strip("<> ") if isinstance(label, str) else ""
         if array.ndim == 1 and len(array):
-            columns[name] = array
+            columns[name], titles[name] = array, title
         elif array.ndim == 2 and min(array.shape) <= MAX_COLUMNS:
             vectors = array.T if array.shape[0] >= array.shape[1] else array
-            columns |= {f"{name}.{i + 1}": vectors[i] for i in range(len(vectors))}
-    return from_arrays(path, columns, {})
+            for i in range(len(vectors)):
+                columns[f"{name}.{i + 1}"], titles[f"{name}.{i + 1}"] = vectors[i], title and f"{title} {i + 1}"
+    return from_arrays(path, columns, titles)
 
 
 def longest_variable(path: Path) -> int:
@@ -66,19 +81,28 @@ def _load(path: Path) -> Any:
 
     check_size(path, path.stat().st_size, MAX_UNPACKED_BYTES)
     check_size(path, sum(size for _, size, _ in _variables(path)), MAX_UNPACKED_BYTES, "unpacks to")
+    for order, _, data in _variables(path, whole=True):
+        Walk(data, order[0]).matrix()
     return scipy.io.loadmat(path, simplify_cells=True)
 
 
-def _variables(path: Path) -> Iterator[tuple[str, int, bytes]]:
+def _variables(path: Path, *, whole: bool = False) -> Iterator[tuple[str, int, bytes]]:
     """The layout of a tag, and each variable's size and first bytes, unpacked. SciPy tells neither for a structure."""
     with path.open("rb") as file:
-        order = {b"IM": "<2I", b"MI": ">2I"}.get(file.read(_HEADER)[-2:])
+        header = file.read(_HEADER)
+        order = "" if 0 in header[:4] else "<2I" if header.endswith(b"IM") else ">2I"  # version 4 has no tags
         while order and len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(order, tag)
             if not size:
                 return
-            end, start = file.tell() + size, file.read(min(size, _PEEK))
-            start = zlib.decompressobj().decompress(start, _PEEK) if kind == _COMPRESSED else tag + start
+            end, start = file.tell() + size, file.read(min(size, path.stat().st_size if whole else _PEEK))
+            if kind == _COMPRESSED:
+                stream = zlib.decompressobj()
+                start = stream.decompress(start, _PEEK)
+                if whole:
+                    start += stream.decompress(stream.unconsumed_tail, struct.unpack(order, start[:8])[1] + _PEEK)
+            else:
+                start = tag + start
             yield order, struct.unpack(order, start[:8])[1], start
             file.seek(end)
 
@@ -91,6 +115,8 @@ def _arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1):
         for i, item in enumerate(value, 1):
             yield from _arrays(f"{name}.{i}", item)
+    elif isinstance(value, str) and name.endswith(".label"):
+        yield name, value
     elif np.asarray(value).dtype.kind in "fiub":
         yield name, np.asarray(value)
 
@@ -162,6 +188,8 @@ def _from_hdf5(path: Path) -> dict[str, Any]:
             parent, _, key = name.rpartition(".")
             for i, reference in enumerate(np.ravel(item[()]), 1):  # without a class, a field of a structure array
                 collect(f"{name}.{i}" if kind else f"{parent}.{i}.{key}", file[reference], depth + 1)
+        elif kind == "char" and name.endswith(".label") and item.size <= _LONGEST_LABEL:
+            found[name] = item[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
         elif item.dtype.kind in "fiub" and (kind in _NUMERIC or not kind):
             check_size(path, 8 * math.prod(item.chunks or ()), MAX_UNPACKED_BYTES, "has a piece that unpacks to")
             sides = {axis: side for axis, side in reversed(list(enumerate(item.shape))) if side != 1}

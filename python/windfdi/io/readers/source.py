@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfdi.errors import InputError
-from windfdi.io.tables.numbers import NumberReader
+from windfdi.io.tables.numbers import BARE_EXPONENT, NumberReader
+from windfdi.io.units import split_unit
 
 CHUNK_ROWS = 32_000
 MAX_COLUMNS = 20_000
@@ -52,7 +53,7 @@ class Source:
     """The unit that follows each number of a column, by its index."""
 
 
-def from_arrays(path: Path, columns: Mapping[str, Any], units: Mapping[str, str]) -> Source:
+def from_arrays(path: Path, columns: Mapping[str, Any], titles: Mapping[str, str]) -> Source:
     """A source over vectors, which may differ in length so long as those that are read together do not."""
     import pyarrow as pa
 
@@ -69,7 +70,8 @@ def from_arrays(path: Path, columns: Mapping[str, Any], units: Mapping[str, str]
             yield Chunk(np.arange(first, last) + 1, cells)
 
     longest = max(map(len, columns.values()), default=0)
-    return Source(labels, [units.get(label, "") for label in labels], read, rows=longest)
+    names = [titles.get(label, "") for label in labels]
+    return Source(labels, [split_unit(name)[1] for name in names], read, rows=longest, other_names=names)
 
 
 def check_size(path: Path, size: float, limit: float, what: str = "is") -> None:
@@ -112,7 +114,11 @@ def text_records(path: Path, rows: int, width: int, step: int) -> Records:
                 if len(piece := list(itertools.islice(lines, wanted))) < wanted:
                     raise InputError(f"{path}: is cut short: it holds {first + len(piece)} of its {rows} time steps.")
                 with reading(path, f"a table of {width} columns from row {first + 1} on"):
-                    values = np.loadtxt(piece, ndmin=2).reshape(wanted, width)
+                    try:
+                        values = np.loadtxt(piece, ndmin=2)
+                    except ValueError:
+                        values = np.loadtxt([BARE_EXPONENT.sub(r"\1e\2", line).replace("D", "e") for line in piece])
+                    values = values.reshape(wanted, width)
                 yield values
 
     return pieces

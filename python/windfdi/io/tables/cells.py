@@ -2,14 +2,16 @@
 
 import re
 
+from windfdi.errors import printable
+
 
 def as_text(text: str) -> str:
-    """Text that no spreadsheet takes for a formula: a quote goes before a leading =, +, - or @.
+    r"""Text that no spreadsheet takes for a formula, even one that splits it at a line's end or a semicolon.
 
-    >>> as_text("=1+1"), as_text("pitch2")
-    ("'=1+1", 'pitch2')
+    >>> as_text("=1+1"), as_text("pitch2"), as_text("a\r=2;@b")
+    ("'=1+1", 'pitch2', "a\\r=2;'@b")
     """
-    return f"'{text}" if re.match(r"\s*[-=+@＝＋－＠]|[\t\r\n]", text) else text
+    return re.sub(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", printable(text, keep=""))
 
 
 def byte_order_mark(text: str) -> str:

@@ -12,18 +12,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windfdi.io.tables.numbers import CellError
+from windfdi.io.tables.zones import SECOND, stated_offset
 
 _STAMP = (
     r"(?i)^(?P<date>.*?)(?:(?:^|[T\s,_]+|\sat\s)(?P<hour>\d{1,2}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?\s*(?P<half>[ap]\.?m\.?)?\s*"
-    r"(?P<zone>(?:Z|UTC|GMT|CES?T)?(?:[+-]\d\d(?::?\d\d)?)?))?$"
+    r"\(?(?P<zone>[a-z_/]* ?(?:[+-]\d\d?(?::?\d\d)?(?: ?[(\[a-z].*)?)?)\)?)?$"
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _LOOKS = re.compile(
     rf"(?i)\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}\b.*|\d{{4}}-\d\d-\d\dT.*|\d{{8}}[T ]\d\d.*|\d\d?:\d\d.{{0,20}}|"
     rf"(\w+,? )?(\d\d?(\w\w)?[-/. ]*)?({'|'.join(_MONTHS)})[a-z]*[-/., ]+\d.{{1,30}}"
 )
-SECOND = 10**9
 DAY = 86400 * SECOND
 FIELDS = {
     "year": (r"year|yr|yy|yyyy|jahr|ann[eé]e|a[nñ]o", 0, 2150),
@@ -38,10 +38,10 @@ FIELDS = {
 
 
 class Stamps(NamedTuple):
-    """Nanoseconds since 1970 in UTC, and what the file's own clock is ahead of that."""
+    """Nanoseconds since 1970 on the file's own clock, and the seconds that this is ahead of UTC: NaN if not stated."""
 
-    utc: NDArray[np.int64]
-    offset: NDArray[np.int64]
+    local: NDArray[np.int64]
+    offset: NDArray[np.float64]
 
 
 def looks_like_date(cell: str) -> bool:
@@ -56,6 +56,7 @@ def date_texts(cells: Any) -> list[str]:
 
 def _parts(cells: Any) -> Any:
     cells = pc.replace_substring_regex(cells, r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)", r"\1T\2:\3:\4")
+    cells = pc.replace_substring_regex(cells, r"^([\d./-]{8,10}) ?([A-Z]{1,4})$", r"\1 00:00 \2")
     return pc.extract_regex(pc.fill_null(cells, ""), _STAMP)
 
 
@@ -67,7 +68,7 @@ def _day(text: str, order: str) -> int | None:
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     numbers = re.findall(r"\d+", text)
     named = [_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]+", text.lower()) if word[:3] in _MONTHS]
-    if len(numbers) + len(named) != 3 or len(named) > 1:
+    if len(numbers) + len(named) != 3 or len(named) > 1 or max(map(len, numbers)) > 4:
         return None
     if named:
         fields = dict(zip("yd" if len(numbers[0]) == 4 else "dy", map(int, numbers), strict=True), m=named[0])
@@ -117,13 +118,6 @@ def from_fields(fields: Mapping[str, NDArray[np.float64]]) -> NDArray[np.int64]:
     return np.asarray(first * DAY + np.rint((day * 86400 + seconds) * SECOND).astype(np.int64))
 
 
-def _zone(text: str) -> int:
-    """Seconds ahead of UTC."""
-    if found := re.search(r"([+-])(\d\d):?(\d*)", text):
-        return int(found[1] + "60") * (60 * int(found[2]) + int(found[3] or 0))
-    return {"CET": 3600, "CEST": 7200}.get(text.upper(), 0)
-
-
 def _each(texts: Any, convert: Callable[[str], float | None]) -> NDArray[np.float64]:
     """`convert` of every text, called once for each different one; NaN for None."""
     coded = pc.dictionary_encode(pc.fill_null(texts, ""))
@@ -136,19 +130,28 @@ class DateReader:
 
     `all_dates` gives every date in it, and is asked only if the order of day and month is in doubt. That order
     makes no difference to the times within a single day, so it may stay in doubt unless `strict`.
+    `zone` tells what an abbreviation such as CST stands for.
     """
 
-    def __init__(self, order: str | None, all_dates: Callable[[], Iterable[str]], *, strict: bool = False) -> None:
+    def __init__(
+        self,
+        order: str | None,
+        all_dates: Callable[[], Iterable[str]],
+        zone: datetime.tzinfo | None = None,
+        *,
+        strict: bool = False,
+    ) -> None:
+        self._zone = zone
         self._strict = strict
-        self._order = order
+        self.order = order
         self._all_dates = all_dates
 
     def __call__(self, cells: Any) -> Stamps:
         """An Arrow array of text as times."""
         parts = _parts(cells)
-        if self._order is None:
+        if self.order is None:
             self._settle(parts.field("date"))
-        days = _each(parts.field("date"), lambda text: _day(text, self._order or "dmy"))
+        days = _each(parts.field("date"), lambda text: _day(text, self.order or "dmy"))
         hour, minute, second = (
             _each(parts.field(name), lambda text: int(text or 0)) for name in ("hour", "minute", "second")
         )
@@ -161,17 +164,20 @@ class DateReader:
             raise CellError(row, f"'{cell:.40}' is not a date and time." if cell else "the time is missing.")
         hour = np.where(np.isnan(half), hour, hour % 12 + 12 * half)
         digits = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 9, "0"), 0, 9)
-        offset = _each(parts.field("zone"), _zone).astype(np.int64) * SECOND
+        offset = _each(parts.field("zone"), lambda text: stated_offset(text, self._zone))
+        if (unknown := np.isnan(offset) & (_each(parts.field("zone"), len) > 0)).any():
+            row = int(unknown.argmax())
+            advice = 'Set `timezone` to its place, such as "America/Chicago", or write its offset, as in -06:00.'
+            raise CellError(row, f"'{parts.field('zone')[row].as_py():.40}' is no zone, or one of several. {advice}")
         local = (days * 86400 + hour * 3600 + minute * 60 + second).astype(np.int64) * SECOND
-        return Stamps(local + digits.cast(pa.int64()).to_numpy() - offset, offset)
+        return Stamps(local + digits.cast(pa.int64()).to_numpy(), offset)
 
     def iso(self, cells: Any) -> list[str]:
-        """The same times in ISO 8601, with a zone where they had one, and without a date where they had none."""
-        parts, stamps = _parts(cells), self(cells)
-        texts = np.datetime_as_string(stamps.utc.astype("datetime64[ns]")).tolist()
+        """The same times in ISO 8601, with their zones as they were, and without a date where they had none."""
+        texts = np.datetime_as_string(self(cells).local.astype("datetime64[ns]")).tolist()
         return [
-            (text if part["date"] else text.partition("T")[2]) + "Z" * bool(part["zone"])
-            for text, part in zip(texts, parts.to_pylist(), strict=True)
+            (text if part["date"] else text.partition("T")[2]) + part["zone"]
+            for text, part in zip(texts, _parts(cells).to_pylist(), strict=True)
         ]
 
     def _settle(self, dates: Any) -> None:
@@ -185,4 +191,4 @@ class DateReader:
         if failures["dmy"] == failures["mdy"] and "." not in doubtful and (len(every) > 1 or self._strict):
             advice = 'Set date_order = "dmy" or date_order = "mdy".'
             raise CellError(pc.index(dates, doubtful).as_py(), f"'{doubtful}' may start with day or month. {advice}")
-        self._order = min(failures, key=failures.__getitem__)
+        self.order = min(failures, key=failures.__getitem__)

@@ -17,8 +17,12 @@ SHEET_ERRORS = ("#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!",
 BLANKS = ("", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", *SHEET_ERRORS)
 """How files spell no reading, in lower case."""
 
-_ANY_NUMBER = re.compile(r"[+\-−–]?(\d[\d.,'’\s]*|[.,]\d+)([eEdD][+\-−]?\d+|-)?|[+\-]?(?i:inf)|\(\d+[.,]\d+\)")
+_ANY_NUMBER = re.compile(
+    r"[+\-−–]?(\d[\d.,'’\s]*|[.,]\d+)([eEdD][+\-−]?\d+|[+\-]\d{3}|-)?|[+\-]?(?i:inf)|\(\d+[.,]\d+\)"
+)
 _EITHER = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+BARE_EXPONENT = re.compile(r"([.,]\d{0,40})([+-]\d{3})(?!\d)")
+"""Fortran leaves out the E before an exponent of three digits."""
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?"
@@ -37,7 +41,8 @@ class CellError(ValueError):
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number in some country."""
-    return _ANY_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
+    found = _ANY_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))
+    return found is not None and (not re.fullmatch(r"[+\-]\d{3}", found[2] or "") or bool(BARE_EXPONENT.search(cell)))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -51,8 +56,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def _tidy(cell: str) -> str:
-    """Fortran writes 1.0D+03, and spreadsheets may write −0.5 as (0.5) or 0.5-."""
+    """Fortran writes 1.0D+03 and 1.0-101, and spreadsheets may write −0.5 as (0.5) or 0.5-."""
     text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).lower().replace("d", "e")
+    text = BARE_EXPONENT.sub(r"\1e\2", text)
     return re.sub(r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text) if text.endswith((")", "-")) else text
 
 

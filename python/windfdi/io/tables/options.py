@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import re
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, StrictStr, field_validator
@@ -22,6 +23,8 @@ def _one_or_two(value: object) -> object:
 def _moment(value: object) -> object:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d{1,11}(\.\d*)?|\.\d+)([eE][-+]?\d)?", value.strip()):
+        return float(value)  # as a command line gives it
     if not isinstance(value, str) and not (isinstance(value, int | float) and abs(value) < 1e19):
         raise ValueError(f"must be seconds, or a date and time such as 2014-01-03T06:00:00, not {value!r:.60}.")
     return value
@@ -52,7 +55,7 @@ class TableOptions(Schema):
         try:
             if value is not None:
                 "".encode(codecs.lookup(value).name)
-        except LookupError:
+        except (LookupError, ValueError):
             raise ValueError(f"unknown encoding '{value}'. Give one such as 'utf-8' or 'cp1251'.") from None
         return value
 
@@ -67,10 +70,21 @@ class SeriesOptions(TableOptions):
 
     time: ColumnKey | None = None
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    timezone: StrictStr | None = None
+    """Of the times that name none."""
     rate: Annotated[StrictFloat, Field(ge=1e-6, le=1e6)] | None = None
     """Rows a second, in place of a time column."""
     select: dict[str, StrictStr] | None = None
     """Only the rows that have these values in these columns."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        if value is not None:
+            from windfdi.io.tables.zones import zone_named
+
+            zone_named(value)
+        return value
 
     @field_validator("select", mode="before")
     @classmethod

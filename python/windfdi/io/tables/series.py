@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,7 +20,6 @@ from windfdi.io.readers.source import Chunk
 from windfdi.io.tables.dates import (
     DAY,
     FIELDS,
-    SECOND,
     DateReader,
     Stamps,
     date_texts,
@@ -30,14 +30,22 @@ from windfdi.io.tables.dates import (
 from windfdi.io.tables.numbers import CellError
 from windfdi.io.tables.options import SeriesOptions
 from windfdi.io.tables.table import Table, is_text, plain_name
+from windfdi.io.tables.zones import SECOND, local_offsets, possible_offsets, zone_named
 from windfdi.turbine.signals import Floats
 
 _TIME_NAMES = (
     r"time|tout|windtime",
     r"(date(and)?time|timestamp|zeit(stempel)?|temps|tid|tiempo|tijd|elapsed(time)?|sim(ulation)?time|time)(utc|local)?",
     r"date|datum|sec(ond)?s?|timefromstartof.*|(?!up|down|run|life).*time(stamp)?",
+    r"(date)?times|timestamps|dates|ts",
     r"t",  # or the temperature
 )
+_PANDAS_INDEX = "__index_level_0__"
+_UNIT_NAME = r"(.*?)(eng(ineering)?)?(units?(ofmeasure(ment)?)?|uom|einheit|unit[eé]|unidad)"
+_TAG_NAMES = "tag field signal channel variable parameter point sensor metric measurement item attribute name".split()  # noqa: SIM905
+"""What a long table calls the column that names each row's signal, the likeliest first."""
+_VALUE_NAME = r"(tag|numeric|float|double)?(val(ue)?s?|reading)|(mess)?wert|valeur|valor"
+_HOUR = 3600
 _CALENDARS = (("year", "month", "day"), ("year", "day of the year"))
 _DATE_NAME = "dat[eu]|stamp"
 _EXCEL_1970, _MATLAB_1970 = 25569, 719529
@@ -57,25 +65,57 @@ class Series(Table):
 
     Attributes:
         clock: the columns that give the time; none with `rate`.
+        unit_columns: for each column whose unit stands in another, as in a long table, that other.
+        notes: what was assumed about the user's times.
     """
 
     options: SeriesOptions
+    by_tag = False
+    """Whether it is a long table whose rows are taken one signal at a time."""
 
     def __init__(self, path: str | Path, options: SeriesOptions) -> None:
         super().__init__(path, options)
         self._select = {self.index(name): value for name, value in (options.select or {}).items()}
         self._texts, self._fields = ([], {}) if options.rate else self._find_clock()
         self.clock = [*self._texts, *self._fields.values()]
-        self._dates = DateReader(options.date_order, self._all_dates)
+        self.zone = None if options.timezone is None else zone_named(options.timezone)
+        self.notes: list[str] = []
+        self._dates = DateReader(options.date_order, self._all_dates, self.zone)
         self._unit: float | None = None  # of plain numbers, in s
         self._day_zero: int | None = None  # of day numbers, that of 1970
         self._origin: int | None = None  # of timestamps, in ns
-        self._offsets: dict[int, float] = {}  # each offset from UTC, with the time at which it is first seen
+        self._offsets: dict[float, float] = {}  # from UTC, by the time from which each holds
+        self._has_zones = False
+        self._reached = -math.inf  # the time up to which `_offsets` is whole
+        self.unit_columns = self._find_unit_columns()
+
+    def tag_and_value(self) -> tuple[int | None, int | None]:
+        """The columns that are named like a long table's: that of each row's signal, and that of its value."""
+        plain = {i: plain_name(name) for i, name in enumerate(self.names) if i not in (*self.clock, *self._select)}
+        tags = (i for tag in _TAG_NAMES for i, name in plain.items() if name in (tag, f"{tag}name", f"{tag}id"))
+        return next(tags, None), next((i for i, name in plain.items() if re.fullmatch(_VALUE_NAME, name)), None)
+
+    def _find_unit_columns(self) -> dict[int, int]:
+        """Also sets the unit of each such column, from the first selected row that has one."""
+        plain, found = [plain_name(name) for name in self.names], {}
+        for i, name in enumerate(plain):
+            if i in self._select or not (named := re.fullmatch(_UNIT_NAME, name[:100])):
+                continue
+            head = next((distinct(chunk.cells[0]) for chunk in self.chunks([i])), [])
+            if not any(len(cell) > 1 and (units.is_known(cell) or re.search(r"\D/\D", cell)) for cell in head):
+                continue  # it may be the number of a turbine
+            owners = [k for k, other in enumerate(plain) if re.fullmatch(named[1] or _VALUE_NAME, other)]
+            bare = {k for k, unit in enumerate(self.units) if not (unit or named[1])} - {i, *self.clock, *self._select}
+            owners = owners or list(bare if self._select or len(bare) == 1 else ())
+            stated = next((cell for _, cells in self.selected([i]) for cell in distinct(cells[0])), "")
+            for k in owners:
+                found[k], self.units[k] = i, stated or self.units[k]
+        return found
 
     def first_row(self, columns: Sequence[int]) -> list[Any]:
         """The first cell of some columns."""
         for chunk in self.chunks(columns):
-            return [cells[0].as_py() for cells in chunk.cells]
+            return [_as_python(cells[0]) for cells in chunk.cells]
         raise InputError(f"{self.path}: has no rows of numbers.")
 
     def _find_clock(self) -> tuple[list[int], dict[str, int]]:
@@ -132,6 +172,11 @@ class Series(Table):
             has_unit = units.factor(self.units[0], "s") and not re.search(r"(?i)wind|ws|sp(ee)?d", self.names[0])
             if dated or re.fullmatch(r"(.*\.|column )1", self.labels[0]) or has_unit:
                 return 0
+        if _PANDAS_INDEX in self.labels:  # whole numbers there count the rows
+            index = self.labels.index(_PANDAS_INDEX)
+            first = self.first_row([index])[0]
+            if isinstance(first, datetime.date | datetime.timedelta | float) or looks_like_date(str(first)):
+                return index
         raise InputError(
             f"{self.path}: has no time column among {self.listing()}. "
             "Name it with `time`, or give the rows a second with `rate`."
@@ -139,18 +184,35 @@ class Series(Table):
 
     def rows(self, columns: Sequence[int]) -> Iterator[Rows]:
         """The selected rows of some columns, a piece at a time. The order of the times is for the caller to check."""
-        count = 0
-        seen: dict[int, set[str]] = {column: set() for column in self._select}
-        for chunk in self.chunks([*columns, *self.clock, *self._select] or [0]):
-            lines, cells = self._selected(chunk, seen)
-            if not len(lines):
-                continue
-            if self.options.rate:
-                time = np.arange(count, count + len(lines)) / self.options.rate
-            else:
-                time = self._times(cells[len(columns) :][: len(self.clock)], lines)
-            count += len(lines)
+        count, before = 0, -math.inf
+        varying = [] if getattr(self.options, "unit", None) else [i for i in columns if i in self.unit_columns]
+        for lines, cells in self.selected([*columns, *(self.unit_columns[i] for i in varying)]):
+            for column, stated in zip(varying, cells[len(columns) :], strict=False):
+                self.check_unit(stated, lines, column, self.units[column])
+            time = self.times(cells[len(columns) + len(varying) :], lines, count, before)
+            count, before = count + len(lines), time[-1]
+            self._reached = max(self._reached, before)
             yield Rows(lines, time, [self.numbers(cells[k], lines, column) for k, column in enumerate(columns)])
+        self._reached = math.inf
+
+    def check_unit(self, cells: Any, lines: NDArray[np.int64], column: int, unit: str) -> None:
+        """Refuse rows whose cells in the column of units do not say `unit`."""
+        for other in distinct(cells):
+            if not units.are_same(other, unit):
+                line = lines[pc.index(cells.cast(pa.string()), other).as_py()]
+                raise self.error(
+                    line, column, f"its unit changes from {unit:.40} to {other:.40}.{self.select_advice()}"
+                )
+
+    def selected(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        """The cells of some columns, and then the clock's, in the selected rows."""
+        count, wanted = 0, [*columns, *self.clock]
+        seen: dict[int, set[str]] = {column: set() for column in self._select}
+        for chunk in self.chunks([*wanted, *self._select] or [0]):
+            lines, cells = self._selected(chunk, seen)
+            if len(lines):
+                count += len(lines)
+                yield Chunk(lines, cells[: len(wanted)])
         if not count:
             for column, value in self._select.items():
                 hint = suggest(value, sorted(seen[column]))
@@ -168,7 +230,10 @@ class Series(Table):
             lines, cells = lines[keep.to_numpy(zero_copy_only=False)], [array.filter(keep) for array in cells]
         return Chunk(lines, cells)
 
-    def _times(self, parts: list[Any], lines: NDArray[np.int64]) -> Floats:
+    def times(self, parts: list[Any], lines: NDArray[np.int64], earlier: int, before: float) -> Floats:
+        """From the clock's cells. They follow `earlier` rows, the last of which was at the time `before`."""
+        if self.options.rate:
+            return np.arange(earlier, earlier + len(lines)) / self.options.rate
         column, count = self.clock[-1], len(self._texts)
         cells = _joined(parts[:count]) if count else None
         if not self._fields and (self._unit or self._day_zero or (self._origin is None and not is_dated(cells))):
@@ -183,27 +248,33 @@ class Series(Table):
                 return values * self._unit
             cells = pa.array(np.rint((values - self._day_zero) * 86_400_000).astype("datetime64[ms]"))
         try:
-            stamps = self._stamps(cells) if count else Stamps(*np.zeros((2, len(lines)), np.int64))
+            local, offset = self._stamps(cells) if count else _unzoned(np.zeros(len(lines), np.int64))
             if self._fields:
                 fields = {
                     field: self.numbers(month_numbers(part) if field == "month" and is_text(part) else part, lines, i)
                     for (field, i), part in zip(self._fields.items(), parts[count:], strict=True)
                 }
-                stamps = stamps._replace(utc=stamps.utc + from_fields(fields))
+                local = local + from_fields(fields)
+            unzoned = np.isnan(offset)
+            if self.zone and unzoned.any():
+                last = round(before * SECOND) + (self._origin or 0) if earlier else before
+                offset = np.where(unzoned, local_offsets(local, self.zone, last), offset)
         except CellError as error:
             named = ", ".join(self.labels[i] for i in self.clock) if self._fields else self.labels[column]
             raise InputError(f"{self.place(lines[error.row])}: {named}: {error}") from None
+        self._has_zones |= not unzoned.all()
+        offset = np.nan_to_num(offset)
+        utc = local - offset.astype(np.int64) * SECOND
         if self._origin is None:
-            self._origin = int(stamps.utc[0])
-        time = (stamps.utc - self._origin) / SECOND
-        for offset, row in zip(*np.unique(stamps.offset, return_index=True), strict=True):
-            self._offsets.setdefault(int(offset), float(time[row]))
+            self._origin = int(utc[0])
+        time = (utc - self._origin) / SECOND
+        changes = np.flatnonzero(np.diff(offset, prepend=self._offset(time[0]) if self._offsets else np.nan))
+        self._offsets |= dict(zip(time[changes].tolist(), offset[changes].tolist(), strict=True))
         return time
 
     def _stamps(self, cells: Any) -> Stamps:
         if pa.types.is_timestamp(cells.type) and not cells.null_count and cells.type.tz is None:
-            utc = cells.cast(pa.timestamp("ns"), safe=False).cast(pa.int64()).to_numpy()
-            return Stamps(utc, np.zeros_like(utc))
+            return _unzoned(cells.cast(pa.timestamp("ns"), safe=False).cast(pa.int64()).to_numpy())
         return self._dates(cells.cast(pa.string()))
 
     def _find_day_zero(self, values: Floats) -> int | None:
@@ -246,26 +317,48 @@ class Series(Table):
         if self._origin is None:
             raise InputError(f"{self.path}: has no timestamps, so `{key}` must be in seconds, not '{when}'.")
         try:
-            if not re.match(r"\d{4}-" if self._origin > 2 * 86400 * SECOND else r"\d\d?:", when):
+            cells = pa.array([when.strip()])
+            (local,), (offset,) = DateReader(self._dates.order, lambda: date_texts(cells), self.zone, strict=True)(
+                cells
+            )
+            if (abs(local) > 2 * DAY) != (abs(self._origin) > 2 * DAY):  # only one of them has a date
                 raise CellError(0, "")
-            stamp = DateReader("ymd", list)(pa.array([when]))
-        except CellError:
+            time = (int(local) - self._origin) / SECOND
+            offsets = self._local_offsets(local, time) if math.isnan(offset) else [offset]
+        except CellError as error:
             example = self.describe(0).replace(" ", "T")
-            raise InputError(f"{self.path}: `{key}` must be a time such as {example}, not '{when}'.") from None
-        time = (int(stamp.utc[0]) - self._origin) / SECOND
-        if re.search(r"(?i):\d\d[.,\d]*\s*(Z|UTC|[+-]\d)", when):
-            return time
-        return time - self._offset(time - next(iter(self._offsets)) / SECOND) / SECOND
+            cause = f" {error}" if "timezone" in str(error) else ""
+            raise InputError(
+                f"{self.path}: `{key}` must be a time such as {example}, not '{when:.60}'.{cause}"
+            ) from None
+        note = ""
+        if len(offsets) > 1:
+            note = f"its clock shows {when} twice, and `{key}` is the first. Add the offset, as in +01:00, to choose."
+        elif not (math.isnan(offset) or self._has_zones or self.zone or re.search("(?i)utc", self.listing(self.clock))):
+            note = (
+                f"its times have no zone, but `{key}` has, so they were taken as UTC. If they are not, set `timezone`."
+            )
+        if note and (note := f"{self.path.name}: {note}") not in self.notes:
+            self.notes.append(note)
+        return float(time - offsets[0])
 
-    def _offset(self, time: float) -> int:
-        changes = sorted((since, offset) for offset, since in self._offsets.items())
-        return next((offset for since, offset in reversed(changes) if since <= time), changes[0][1])
+    def _local_offsets(self, local: np.int64, time: float) -> list[float]:
+        """Each offset at which the file's clock shows a local time, which would be `time` if it were UTC."""
+        if self.zone:
+            return list(dict.fromkeys(offsets[0] for offsets in possible_offsets(np.array([local]), self.zone)))
+        if self._has_zones and self._reached < time + DAY / SECOND:
+            next((rows for rows in self.rows([]) if rows.time[-1] > time + DAY / SECOND), None)
+        seen = sorted(set(self._offsets.values()), reverse=True)
+        return [offset for offset in seen if self._offset(time - offset) == offset] or [self._offset(time - seen[0])]
+
+    def _offset(self, time: float) -> float:
+        return self._offsets[max((since for since in self._offsets if since <= time), default=min(self._offsets))]
 
     def describe(self, time: float) -> str:
         """A time as the file would give it, for a message."""
         if self._origin is None:
             return f"{time:.12g} s"
-        seconds = (self._origin + self._offset(time)) / SECOND + time
+        seconds = self._origin / SECOND + self._offset(time) + time
         try:
             text = (datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=round(seconds, 3))).isoformat(" ")
         except OverflowError:
@@ -278,14 +371,51 @@ class Series(Table):
             cause = f"the time {self.describe(time)} repeats."
         else:
             cause = f"the time runs backwards, from {self.describe(before)} to {self.describe(time)}."
-        with contextlib.suppress(InputError):  # the columns of a MAT file may differ in length
-            for column, cell in enumerate(self.first_row(range(len(self.labels)))):
-                named = re.search(r"turbine|wtg|name|^id$|unit|asset", self.names[column].lower())
-                if named and column not in self._select:
-                    example = f'select = {{ "{self.labels[column]}" = "{cell}" }}'
-                    return InputError(f"{self.place(line)}: {cause} To pick one turbine, set {example}.")
-        advice = " If the rows are evenly spaced and their times are rounded, give `rate`." * int(time == before)
+        rounded = " If the rows are evenly spaced and their times are rounded, give `rate`." * int(time == before)
+        advice = self.clock_change(before, time) if time < before else ""
+        advice = advice or self.select_advice() or rounded + self.clock_change(before, time)
         return InputError(f"{self.place(line)}: {cause}{advice}")
+
+    def clock_change(self, before: float, time: float) -> str:
+        """Advice, if a change of the clocks would explain the step from one row's time to the next."""
+        if self._origin is None or self._has_zones or self.zone:
+            return ""
+        is_hourly = time == before and round(self._origin / SECOND + time) % _HOUR == 0
+        is_likely = is_hourly or _HOUR / 2 <= before - time <= _HOUR or _HOUR <= time - before <= 2 * _HOUR
+        return ' If the clocks changed then, set `timezone`, as in timezone = "Europe/Copenhagen".' * bool(is_likely)
+
+    def select_advice(self) -> str:
+        """Advice, if the rows may be those of several signals or turbines."""
+        tag, value = self.tag_and_value()
+        ways = [(tag, "signal")] if tag is not None and value is not None and not self.by_tag else []
+        for column, name in enumerate(self.names):
+            if re.search(r"turbine|wtg|name|^id$|unit|asset", name.lower()):
+                ways += [(column, "turbine")] * (
+                    column not in (*self._select, *self.unit_columns.values(), *[tag] * self.by_tag)
+                )
+        with contextlib.suppress(InputError):
+            for column, what in ways:
+                example = f'"{self.labels[column]}" = "{self.first_row([column])[0]!s:.60}"'
+                return f" To pick one {what}, set select = {{ {example} }}."
+        return ""
+
+
+def distinct(cells: Any) -> list[str]:
+    """The different texts of an Arrow array, in the order in which they come; without the empty one."""
+    return [text for text in pc.unique(cells.cast(pa.string())).to_pylist() if text]
+
+
+def _as_python(cell: Any) -> Any:
+    """Python's times have no ns."""
+    if pa.types.is_timestamp(cell.type) or pa.types.is_duration(cell.type):
+        return cell.cast(
+            pa.timestamp("s") if pa.types.is_timestamp(cell.type) else pa.duration("s"), safe=False
+        ).as_py()
+    return cell.as_py()
+
+
+def _unzoned(local: NDArray[np.int64]) -> Stamps:
+    return Stamps(local, np.full(len(local), np.nan))
 
 
 def _same(cell: str, value: str) -> bool:

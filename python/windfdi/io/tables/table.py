@@ -3,6 +3,8 @@
 `read_columns` gives whole columns by name. `Table` hands out a file of any length a piece at a time.
 """
 
+import functools
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,7 +28,11 @@ from windfdi.turbine.signals import Floats
 MAX_VALUES = 200_000_000
 """The most numbers that are held in memory at once."""
 
-_SENTINELS = [-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -32768]
+_SENTINELS = [
+    *(-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -9999999),
+    *(-6999, -7999, -8888, -9998),  # Campbell's, old and new; and weather services'
+    *(-32767, -32768, -65535, -(2**31 - 1), -(2**31), -(2**32 - 1)),  # the ends of a register
+]
 
 
 def plain_name(name: str) -> str:
@@ -59,11 +65,19 @@ class Header:
         self.names = [name for name, _ in split]
         self.units = [given or unit for given, (_, unit) in zip(stated or [""] * len(labels), split, strict=True)]
         self._named_units = [unit for _, unit in split]
-        unbracketed = [re.sub(r"[(\[].*[)\]]$", "", label) for label in labels]
+        self._titles = [] if self.tool else aliases
+        unbracketed = [re.sub(r"^([^(\[]*)[(\[].*[)\]]$", r"\1", label) for label in labels]
         self._keys = [
             labels,
             *([plain_name(name) for name in names] for names in (labels, self.names, unbracketed, aliases)),
+            [plain_name(units.split_unit(title)[0]) for title in self._titles],
         ]
+
+    @functools.cached_property
+    def titled(self) -> "Header | None":
+        """The same columns under the titles that Simulink keeps beside its variables, if it has any."""
+        labels = [title or label for title, label in zip(self._titles, self.labels, strict=False)]
+        return Header(self.path, labels, self.units) if any(self._titles) else None
 
     def matches(self, name: str, target: str | None = None) -> list[int]:
         """The columns that fit a name best. With `target`, those in the unit of another quantity come last."""
@@ -93,7 +107,8 @@ class Header:
 
     def listing(self, indices: Iterable[int] | None = None) -> str:
         """Some headers, or all, for a message."""
-        labels = self.labels if indices is None else [self.labels[i] for i in indices]
+        every = (self.titled or self).labels
+        labels = every if indices is None else [every[i] for i in indices]
         return ", ".join(f"'{label:.80}'" for label in labels[:20]) + ", ..." * (len(labels) > 20)
 
     def converts(self, column: int, target: str) -> bool:
@@ -123,8 +138,8 @@ class Table(Header):
     def __init__(self, path: str | Path, options: TableOptions | None = None) -> None:
         self.options = options or TableOptions()
         self.source = open_source(Path(path), self.options, as_wind=isinstance(options, WindFileOptions))
-        super().__init__(path, self.source.labels, self.source.units, self.source.other_names)
         self.tool, self.wind = self.source.tool, self.source.wind
+        super().__init__(path, self.source.labels, self.source.units, self.source.other_names)
 
     def place(self, line: int) -> str:
         """A line of a text file or a sheet, or a row of another file, for a message."""
@@ -156,13 +171,13 @@ class Table(Header):
         missing = self.options.missing
         return np.where(_among(values, missing), np.nan, values) if missing else values
 
-    def refuse_sentinels(self, values: Floats, lines: NDArray[np.int64], column: int, *, small: bool = False) -> None:
+    def refuse_sentinels(self, values: Floats, lines: NDArray[np.int64], column: int, limit: float = math.inf) -> None:
         """Refuse infinity and, unless the option `missing` is given, what loggers write for no reading.
 
-        `small` is for a quantity that stays far below 999, where the positive marks count too.
+        Above `limit`, which no true reading reaches, the positive marks count too.
         """
         wrong = np.abs(values) >= 1e30
-        signed = -np.abs(values) if small else values
+        signed = np.where(values > limit, -values, values)
         if self.options.missing is None and (signed <= -999).any():
             wrong |= _among(signed, _SENTINELS)
         if wrong.any():

@@ -192,7 +192,7 @@ def _from_mat(path: Path, options: RotorFileOptions) -> list[_Found]:
 def _rosco_lines(path: Path, options: RotorFileOptions) -> list[str]:
     with open_text(path, options.encoding) as file:
         text = file.read()
-    return text.split("\n") if re.search(r"(?im)^[^\w\n]{0,20}pitch angle vector", text) else []
+    return text.split("\n") if re.search(r"(?im)^[^\w\n]{0,20}pitch\sangle\svector", text) else []
 
 
 def _from_rosco(path: Path, lines: list[str], options: RotorFileOptions) -> _Found:

@@ -73,8 +73,10 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
     names: list[str] = []
     units: list[str] = []
     above = [row for row in rows if row.line < first]
-    if header is None and len(above) > 2 and above[0].cells[0] == "TOA5":  # Campbell's: then names, units, statistics
-        names, units, above = above[1].cells, above[2].cells, []
+    campbell = next((i for i, row in enumerate(above[:-2]) if row.cells[0] == "TOA5"), None)
+    if header is None and campbell is not None:  # then come names, units and statistics
+        names, units = above[campbell + 1].cells, ["" if unit == "TS" else unit for unit in above[campbell + 2].cells]
+        above = []
     for row in reversed(above):
         cells, words = row.cells, [cell for cell in row.cells if cell]
         if header is not None and row.line <= header:
@@ -89,7 +91,7 @@ def find_layout(path: Path, rows: Sequence[Row], header: int | None) -> Layout:
             first = row.line  # to be reported as such
         elif 2 * sum(map(is_unit, words)) > len(words) - (len(words) > 1 and not units and _has_names(rows, row)):
             units = cells
-        elif not units and _has_names(rows, row) and any(is_known(cell) and "/" in cell for cell in words):
+        elif _has_names(rows, row) and any(is_known(cell) and "/" in cell for cell in words):
             units = cells  # whatever the others are, m/s is no name
         elif len(cells) >= width and (not row.comment or filled(cells) in (width, len(sample[-1].cells))):
             if header is None:

@@ -55,6 +55,7 @@ def date_texts(cells: Any) -> list[str]:
 
 
 def _parts(cells: Any) -> Any:
+    cells = pc.replace_substring_regex(cells, "[\xa0\u202f]", " ")  # as newer systems write before PM
     cells = pc.replace_substring_regex(cells, r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)", r"\1T\2:\3:\4")
     cells = pc.replace_substring_regex(cells, r"^([\d./-]{8,10}) ?([A-Z]{1,4})$", r"\1 00:00 \2")
     return pc.extract_regex(pc.fill_null(cells, ""), _STAMP)

@@ -63,7 +63,8 @@ class Header:
         self.labels = labels
         split = [units.split_unit(label) for label in labels]
         self.names = [name for name, _ in split]
-        self.units = [given or unit for given, (_, unit) in zip(stated or [""] * len(labels), split, strict=True)]
+        pairs = zip(stated or [""] * len(labels), split, strict=True)
+        self.units = [given if given.strip("- ") else unit or given for given, (_, unit) in pairs]
         self._named_units = [unit for _, unit in split]
         self._titles = [] if self.tool else aliases
         unbracketed = [re.sub(r"^([^(\[]*)[(\[].*[)\]]$", r"\1", label) for label in labels]

@@ -31,8 +31,10 @@ from windfdi.io.inputs.wind_file import read_wind
 from windfdi.io.tables.options import RotorFileOptions, WindFileOptions
 from windfdi.io.tables.table import read_columns
 from windfdi.recording.channel_map import load_map
+from windfdi.recording.inject import Injection
 from windfdi.recording.labels import read_labels
 from windfdi.recording.log import Log
+from windfdi.scenario.resolving import load_turbine
 from windfdi.testing.script import load_script
 
 TESTS = Path(__file__).parent
@@ -107,11 +109,16 @@ def rotor(path):
 def log(path):
     folder = path.parent
     channel_map = load_map(folder / "channels.toml" if path.name == "log.csv" else {"channels": samples.UNRECORDED})[0]
-    list(Log(path, channel_map, trusted=False).rows())
+    list(Log(path, channel_map, channel_map.make_turbine()).rows())
 
 
 def channel_map(path):
     load_map(path)[0].make_turbine()
+
+
+def injection(path):
+    channel_map = load_map({"channels": samples.UNRECORDED})[0]
+    Injection(path, Log(path.with_name("tags.csv"), channel_map, channel_map.make_turbine()), channel_map, 0).faults(0)
 
 
 def scenario(path):
@@ -145,7 +152,7 @@ def write_samples(folder):
     add("uniform.wnd", wind(), content="! Time Wind Dir Vert HShr VShr LShr Gust\n0 8 6*0\n1.5 9 0 0 0 0.2 0 1 # up\n")
     add("log.csv", log)
     add("tags.csv", log, content=samples.TAGS)
-    add("labels.csv", read_labels)
+    add("labels.csv", lambda path: read_labels(path, load_map(None)[0]))
     add("rotor.csv", rotor)
     add("rosco.txt", rotor, content=samples.rosco(Power=samples.CP, Torque=samples.CQ))
     add("points.csv", rotor, content=samples.POINTS)
@@ -183,6 +190,13 @@ def write_samples(folder):
     add("base.toml", scenario, opened="scenario.toml")
     add("drawn.toml", scenario, content=(TESTS.parent / "scenarios/field.toml").read_bytes())
     add("channels.toml", channel_map)
+    for name, file in (
+        ("ours.toml", "tests/turbine/turbines/one-of-each.toml"),
+        ("full.toml", "turbines/instrumented-5mw.toml"),
+    ):
+        add(name, load_turbine, content=(TESTS.parent / file).read_bytes())
+    add("status.toml", channel_map, content=samples.STATUS_MAP)
+    add("faults.toml", injection, content=samples.FAULTS)
     add("ports.toml", PortMap)
     add("wired.toml", PortMap)
     add("script.toml", load_script)

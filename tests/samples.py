@@ -11,6 +11,25 @@ TAGS = "Timestamp,TagName,Value,Units\n" + "".join(
     for k in range(6)
     for tag, value, unit in (("GenSpeed", 1500, "rpm"), ("Rotor speed", 10, "rpm"), ("Oil", 40, "degC"))
 )
+STATUS_MAP = """format = 1
+turbine = "full.toml"
+timezone = "Europe/Paris"
+healthy = [0, 2024-07-01T10:00:00]
+status = { column = "Mode", running = ["Run", 2] }
+[channels]
+azimuth_m = { column = "Azimuth", unit = "deg" }
+"""
+FAULTS = """format = 1
+[draw]
+faults = 2
+healthy = 0.01
+length = 0.01
+gap = 0.01
+[[draw.fault]]
+target = "omega_g"
+kind = "gain"
+value = { around = 1, range = [0.05, 0.5], log = true }
+"""
 UNRECORDED = dict.fromkeys(["beta1", "beta2", "beta3", "beta_ref", "tau_g", "tau_g_ref"], False)
 ROWS = 50
 RAMP = np.linspace(1, 1.02, ROWS)

@@ -20,6 +20,9 @@ Key = tuple[str | int, ...]
 M = TypeVar("M", bound=pydantic.BaseModel)
 _MAX_DIGITS = 60
 """Of a whole number. A seed of 128 bits has 39."""
+_MAX_NAME = 255
+_MAX_PATH = 3000
+"""Of a file's name and its path, in bytes: what file systems take."""
 _MAX_DEPTH = 50
 """Of tables and lists inside each other. The parser's time and memory grow with the square of a key's parts."""
 
@@ -157,7 +160,9 @@ def _schemas(kind: Any) -> list[type[pydantic.BaseModel]]:
 
 
 _PATH = re.compile(
-    r"""((?:^|[{,.])[ \t]*(?:file|plant|ports|base|fmu|detector|controller)[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*')""", re.M
+    r"""((?:^|[{,.])[ \t]*(?:file|plant|ports|base|fmu|detector|controller|turbine|library|input)[ \t]*=[ \t]*)"""
+    r"""("[^"\n]*"|'[^'\n]*')""",
+    re.M,
 )
 
 
@@ -187,6 +192,14 @@ def _check_sizes(source: Source) -> None:
         if found := re.search(pattern, bare):
             line = bare.count("\n", 0, found.start()) + 1
             raise InputError(f"{source.name}:{line}: {cause}")
+    for entry in _PATH.finditer(source.text):
+        if (
+            len(entry[2]) > _MAX_PATH
+            or max(map(len, entry[2].encode().split(b"/"))) > _MAX_NAME
+            or r"\u0000" in entry[2]
+        ):
+            line = source.text.count("\n", 0, entry.end()) + 1
+            raise InputError(f"{source.name}:{line}: {entry[2]:.60} cannot be the name of a file.")
 
 
 def _is_too_deep(data: dict[str, Any]) -> bool:

@@ -281,6 +281,8 @@ def _from_grid(table: Table, options: RotorFileOptions) -> list[_Found]:
         across, down, values = values[0], down[1:], values[1:]  # no header, so a number fills the corner
     else:
         across = np.array([float(n[0].replace(",", ".")) for n in numbers if n])
+    if len(down) < 2:
+        raise InputError(f"{table.path}: has too few rows for a rotor table.")
     words = [] if looks_numeric(table.labels[0]) else re.findall(r"[^\W_]+", table.labels[0])
     corner = _by_meaning([*words, table.names[0]])
     axes = sorted((key for key in ("tsr", "pitch") if key in corner), key=corner.__getitem__)

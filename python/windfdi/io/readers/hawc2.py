@@ -70,7 +70,8 @@ def open_hawc2(sel: Path, dat: Path) -> Source:
             scales = np.array(factors.lstrip(":").split()[:width], dtype=float).reshape(width)
             if not (np.abs(scales) < 1e300).all():
                 raise ValueError("a scale factor is no finite number.")
-            interval = float(head[3]) / rows
+            if not 0 < (interval := float(head[3]) / rows) < 1e300:
+                raise ValueError(f"its length is {head[3]} s.")
             before = round(stored(names.index("Time"), rows - 1, 1)[0] / interval) - rows if "Time" in names else 0
     wind = [[i for i, name in enumerate(names) if re.match(pattern, name)] for pattern in _WIND]
     return Source(

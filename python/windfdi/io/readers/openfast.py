@@ -70,7 +70,14 @@ def open_bts(path: Path) -> Source:
     with path.open("rb") as file:
         kind, nz, ny, tower, rows, dz, dy, dt, _, hub, bottom, *packing, text = _unpack(path, file, "<h4i12fI")
         start = file.tell() + text
-    if kind not in (7, 8) or min(nz, ny, rows) < 1 or tower < 0 or nz * ny > 1e7 or not dt > 0:
+    if (
+        kind not in (7, 8)
+        or min(nz, ny, rows) < 1
+        or tower < 0
+        or nz * ny > 1e7
+        or not dt > 0
+        or not np.isfinite([dz, dy, dt, hub, bottom]).all()
+    ):
         raise InputError(f"{path}: is not a TurbSim full-field file.")
     z, y = bottom + dz * np.arange(nz) - hub, dy * (np.arange(ny) - (ny - 1) / 2)
     at_hub = np.outer(*(np.clip(1 - np.abs(axis) / (step or 1), 0, 1) for axis, step in ((z, dz), (y, dy)))).ravel()

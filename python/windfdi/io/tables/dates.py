@@ -95,7 +95,7 @@ def from_fields(fields: Mapping[str, NDArray[np.float64]]) -> NDArray[np.int64]:
     """Nanoseconds since 1970, from some of FIELDS as numbers. Without a year, they count from midnight."""
     for name, values in fields.items():
         _, low, high = FIELDS[name]
-        wrong = ~((values >= low) & (values <= high)) | ((values % 1 > 0) & (name in ("year", "month")))
+        wrong = ~((values >= low) & (values <= high)) | ((values != np.floor(values)) & (name in ("year", "month")))
         if name == "year":
             wrong |= (values >= 100) & (values < 1900)
         if wrong.any():

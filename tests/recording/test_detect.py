@@ -186,7 +186,7 @@ def test_resampling_follows_the_clock_however_the_rows_are_cut(rate, lost, cuts)
 @pytest.mark.parametrize(
     ("column", "rows", "change", "message"),
     [
-        ("time", slice(None), lambda t: t * 100, "a row every 1 s, which is far too slow"),
+        ("time", slice(None), lambda t: t * 1e5, "a row every 1000 s, but a log needs one every 600 s"),
         ("time", slice(None), np.floor, "log.csv:3: the time 0 s repeats. If the rows are evenly spaced"),
         ("time", 5000, lambda t: t - 1, "log.csv:5002: the time runs backwards"),
         ("time", slice(5000, None), lambda t: t + 1e4, "log.csv:5002: the time jumps by 10000.01 s"),
@@ -328,7 +328,7 @@ def test_channels_that_compete(log, replay):
 
 def test_all_leaves_out_the_detectors_that_do_not_fit(log, replay, monkeypatch):
     few = {name: SHIPPED[name] for name in ("udc", "rbf", "smo")}
-    monkeypatch.setattr("windfdi.recording.watch.SHIPPED", few)
+    monkeypatch.setattr("windfdi.detectors.registry.SHIPPED", few)
     lone = {name: values for name, values in log.items() if not name.endswith("m2")}
     options = {"sensors": {"noise": {"beta": 2.0}}, "channels": {"tau_g_ref": False}}
     result = replay(lone, slice(50), ["all", Spy], **options)

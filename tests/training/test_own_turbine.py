@@ -89,3 +89,18 @@ def test_what_cannot_be_trained_on(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         training.train("gfm", tmp_path / "models", **options | log)
     assert not (tmp_path / "models").exists()
+
+
+def test_for_a_turbine_file_and_a_stretch_in_seconds(tmp_path, monkeypatch):
+    monkeypatch.setattr("windfdi.training.gfm.RUNS", 1)
+    ours = tmp_path / "ours.toml"
+    ours.write_text('format = 1\n[data_sheet]\nomega_n = 9\n[[sensor]]\nname = "twist_m"\nnoise = 1e-5\n')
+    case = scenario(fault("beta1_m1", "stuck", 3, 75, 80), duration=80, initial="trim", turbine=str(ours))
+    run(case, detectors=[], out=tmp_path / "run", report=False)
+    for source in (["--turbine", ours], ["--log", tmp_path / "run", "--healthy", 0, 70]):
+        words = ["train", "gfm", *source, "--out", tmp_path]
+        assert CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).exit_code == 0
+        score = windfdi.detect(tmp_path / "run", detectors=f"gfm(model='{tmp_path.as_posix()}/gfm.json')").score["gfm"]
+        assert (score.fault("1").isolate_s < 0.1, score.false_alarms) == (True, 0)
+    with pytest.raises(InputError, match="gfm needs beta1_m2"):
+        training.train("gfm", tmp_path, turbine="instrumented-5mw")

@@ -5,33 +5,42 @@ from typing import Annotated
 
 import typer
 
-from windfdi.errors import SimulationError
+from windfdi.cli import options
+from windfdi.errors import SimulationError, printable
 
+ChannelMap = Annotated[
+    Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")
+]
+Healthy = Annotated[
+    tuple[str, str] | None,
+    typer.Option(
+        metavar="START END", help="A stretch of the log without faults, to learn from: seconds or timestamps."
+    ),
+]
 _SHOWN = 10
 """Alarms listed for each detector, where there are no labels to score them against."""
 
 
 def detect(
     recording: Annotated[Path, typer.Argument(help="A log in any table format, or the folder of a run.")],
-    detector: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="A shipped name, all, file.py:Class, an FMU or its map. Repeat it for more. Default: likelihood.",
-        ),
-    ] = None,
-    channels: Annotated[
-        Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")
-    ] = None,
+    detector: options.Detectors = None,
+    channels: ChannelMap = None,
+    turbine: options.Turbine = None,
     labels: Annotated[
         str | None, typer.Option(metavar="FILE", help="Known faults to score against: a table, a map or a scenario.")
     ] = None,
-    healthy: Annotated[
-        tuple[str, str] | None,
-        typer.Option(metavar="START END", help="A stretch without faults, to learn the noise: seconds or timestamps."),
+    healthy: Healthy = None,
+    inject: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="Add its sensor faults to a healthy log, and score them.")
     ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/RECORDING-detect.")] = None,
+    seed: Annotated[int, typer.Option(help="Of the faults that --inject draws; with --runs, the first.")] = 0,
+    runs: Annotated[int | None, typer.Option(help="Draw the faults so many times, and rank the detectors.")] = None,
+    no_report: options.NoReport = False,
+    no_signals: options.NoSignals = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: results/RECORDING-detect; with --runs, results/RECORDING-campaign."),
+    ] = None,
 ) -> None:
     """Run detectors on a recorded log, with no plant, and write the results."""
     from rich.console import Console
@@ -39,36 +48,39 @@ def detect(
     from windfdi import recording as logs
     from windfdi.detectors.registry import DEFAULT_DETECTOR
     from windfdi.report.terminal import score_tables
-    from windfdi.results.result import REPORT, SIGNALS
+    from windfdi.results.result import REPORT, SIGNALS, Result
 
     name = recording.absolute().parent.name if recording.name == SIGNALS else recording.absolute().stem
+    out = out or Path("results", f"{name}-{'detect' if runs is None else 'campaign'}")
     try:
         with Console(stderr=True).status("Opening the log") as status:
             result = logs.detect(
                 recording,
                 detectors=detector or DEFAULT_DETECTOR,
                 channels=channels,
+                turbine=turbine,
                 labels=labels,
-                healthy=healthy and (_moment(healthy[0]), _moment(healthy[1])),
-                out=out or Path("results", f"{name}-detect"),
+                healthy=healthy,
+                inject=inject,
+                seed=seed,
+                runs=runs,
+                out=out,
                 report=not no_report,
+                signals=not no_signals,
                 progress=lambda seconds: status.update(f"{seconds:.0f} s of the log are done"),
             )
     except SimulationError as error:
         kept = f"\nWhat was done is in {error.result.folder}." if error.result else ""
         raise SimulationError(f"{error}{kept}") from None
-    Console().print(*score_tables(result.score), sep="\n")
-    if not result.info.labelled:
+    Console().print(*(score_tables(result.score) if isinstance(result, Result) else [result]), sep="\n")
+    if isinstance(result, Result) and not result.info.labelled:
         for detector_name, score in result.score.detectors.items():
-            for alarm in score.false_alarm_list[:_SHOWN]:
-                typer.echo(f"{detector_name}: {alarm.flag} from {alarm.start_s:.2f} s, for {alarm.length_s:.2f} s")
-            if score.false_alarms > _SHOWN:
-                typer.echo(f"{detector_name}: and {score.false_alarms - _SHOWN} more, in score.json")
-    typer.echo(f"Results: {result.folder}" + ("" if no_report else f"\nReport:  {Path(str(result.folder), REPORT)}"))
-
-
-def _moment(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+            lines = [
+                f"{x.flag} from {x.start_s:.2f} s, for {x.length_s:.2f} s" for x in score.false_alarm_list[:_SHOWN]
+            ]
+            lines += [f"and {score.false_alarms - _SHOWN} more, in score.json"] * (score.false_alarms > _SHOWN)
+            for line in lines:
+                typer.echo(printable(f"{detector_name}: {line}"))
+    typer.echo(printable(f"Results: {result.folder}" + ("" if no_report else f"\nReport:  {out / REPORT}")))
+    if not isinstance(result, Result) and result.failed:
+        raise typer.Exit(1)

@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from windfdi.cli import options
+from windfdi.cli.detect import ChannelMap, Healthy
+
 
 def train(
     detectors: Annotated[list[str] | None, typer.Argument(help="By default, every detector that learns.")] = None,
@@ -13,13 +16,9 @@ def train(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Train for the turbine of this healthy recording. Repeat it for more."),
     ] = None,
-    channels: Annotated[
-        Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")
-    ] = None,
-    healthy: Annotated[
-        tuple[str, str] | None,
-        typer.Option(metavar="START END", help="Use only this stretch of the log: seconds or timestamps."),
-    ] = None,
+    channels: ChannelMap = None,
+    turbine: options.Turbine = None,
+    healthy: Healthy = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the training runs; 0 gives the shipped models.")] = 0,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("models"),
 ) -> None:
@@ -28,6 +27,6 @@ def train(
 
     for name in detectors or training.trainable():
         for path in training.train(
-            name, out, scenario=scenario, seed=seed, log=log, channels=channels, healthy=healthy
+            name, out, scenario=scenario, turbine=turbine, seed=seed, log=log, channels=channels, healthy=healthy
         ):
             typer.echo(f"Wrote {path}. Use it with: --detector \"{name}(model='{path.as_posix()}')\"")

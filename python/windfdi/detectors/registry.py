@@ -8,7 +8,7 @@ import inspect
 import re
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
@@ -81,14 +81,16 @@ class Recipe:
         return None if found is None or found.default is found.empty else found.default
 
 
-def make_detectors(detectors: Detectors, turbine: Turbine, notes: list[str] | None = None) -> dict[str, Any]:
+Told = Turbine | Callable[[Any], Turbine]
+"""The turbine, or what gives it for a detector's class: of a log, not every detector is told the same."""
+
+
+def make_detectors(detectors: Detectors, turbine: Told, notes: list[str] | None = None) -> dict[str, Any]:
     """The detectors by name. Of `all`, those that cannot serve this turbine are left out, and added to `notes`."""
     return {name: detector for name, (detector, _) in with_recipes(detectors, turbine, notes).items()}
 
 
-def with_recipes(
-    detectors: Detectors, turbine: Turbine, notes: list[str] | None = None
-) -> dict[str, tuple[Any, Recipe]]:
+def with_recipes(detectors: Detectors, turbine: Told, notes: list[str] | None = None) -> dict[str, tuple[Any, Recipe]]:
     """The same, each with the way to make it again."""
     if isinstance(detectors, Mapping):
         return {str(name): _make(item, turbine) for name, item in detectors.items()}
@@ -189,9 +191,9 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     raise InputError(f"detector '{text}': write options as name(key=value, ...), with numbers or text in quotes.")
 
 
-def _make(item: Any, turbine: Turbine) -> tuple[Any, Recipe]:
+def _make(item: Any, turbine: Told) -> tuple[Any, Recipe]:
     recipe = Recipe.of(item)
-    return recipe.make(turbine), recipe
+    return recipe.make(turbine(recipe.source) if callable(turbine) else turbine), recipe
 
 
 def find_class(name: str) -> Any:

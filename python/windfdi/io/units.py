@@ -71,13 +71,15 @@ _SPELLINGS = {
     "W": "w watt watts",
     "kW": "kw kilowatt kilowatts",
     "MW": "mw megawatt megawatts",
+    "degC": "degc °c",
+    "degF": "degf °f",
     "1": "- 1",
     **{unit: unit.replace(".", "").lower() for unit in ("ns", "mm/s", "m/min", "N.m", "kN.m", "MN.m", "%")},
 }
 _KNOWN = {spelling for spellings in _SPELLINGS.values() for spelling in spellings.split()}
 _TEMPERATURES = {"k kelvin": (1.0, 0.0), "°c degc c celsius": (1.0, 273.15), "°f degf f": (5 / 9, 273.15 - 160 / 9)}
 """A degree of each scale, and its zero, in K."""
-_OTHERS = {*"m ft °c °f degc degf c f k hpa kpa mbar pa bar v mv kv volt volts a ma kwh w/m2 mm bft beaufort".split()}  # noqa: SIM905
+_OTHERS = {*"m ft c f k hpa kpa mbar pa bar v mv kv volt volts a ma kwh w/m2 mm bft beaufort".split()}  # noqa: SIM905
 """Units that are too short, or too rare, to be looked for among other words."""
 _BESIDE_UNITS = {"utc", "ts", "rn", "avg", "smp", "max", "std", "wvc", "yr", "mo", "dy", "mn"}
 """What else a row of units holds, and a Campbell logger's row of statistics."""

@@ -11,15 +11,19 @@ from windfdi.errors import suggest
 from windfdi.io import units
 from windfdi.io.tables.options import ColumnKey, Moment, SeriesOptions
 from windfdi.io.toml import KeyProblem, Schema, Source, read_toml
+from windfdi.recording.status import Status
+from windfdi.scenario.files import turbine_name
 from windfdi.scenario.resolving import resolve_turbine
 from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND
 from windfdi.scenario.turbine_file import OnTurbine, TurbineData
 from windfdi.scenario.turbine_keys import make_paths_absolute
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import COMMANDS, GROUPS, MEASURED, MEASUREMENTS, unit
+from windfdi.turbine.equipment import STATE, Equipment
+from windfdi.turbine.signals import COMMANDS, GROUPS, MEASURED, MEASUREMENTS
 
 FORMAT = 1
 CHANNELS = (*MEASUREMENTS, *COMMANDS)
+"""Those of a turbine that declares nothing."""
 SHORT_KEYS = {"beta_ref": COMMANDS[:3]} | {
     signal: GROUPS.get(signal, (channel,)) for channel, signal in MEASURED.items()
 }
@@ -58,6 +62,10 @@ class ChannelMap(SeriesOptions, OnTurbine):
     format: Literal[1] = 1
     name: StrictStr | None = None
     description: StrictStr = ""
+    tag: ColumnKey | None = None
+    value: ColumnKey | None = None
+    """In a long table: the column that names each row's signal, and that of its reading."""
+    status: Status | None = None
     healthy: tuple[Moment, Moment] | None = None
     max_gap: Annotated[StrictFloat, Field(ge=0, le=MAX_DURATION)] = 600
     keep_flags: StrictBool = False
@@ -80,11 +88,16 @@ class ChannelMap(SeriesOptions, OnTurbine):
     def _check(self) -> Self:
         if self.sensors.flaws:
             raise KeyProblem(("sensors", "flaws"), "are for a scenario to simulate. A log has its own.")
-        for key, channel in self.channels.items():
-            if key not in CHANNELS and key not in SHORT_KEYS:
-                raise KeyProblem(("channels", key), f"unknown channel. {suggest(key, [*CHANNELS, *SHORT_KEYS])}")
-            if channel and channel.unit and units.factor(channel.unit, unit(key)) is None:
-                wanted = f"must be a unit such as {units.examples(unit(key))}, not '{channel.unit}'."
+        equipment = self.equipment()
+        names = [*equipment.measurements, *COMMANDS, *SHORT_KEYS]
+        for key, channel in self.channels.items() if self.is_flat else ():  # else it is checked with its turbine's keys
+            if key not in names:
+                raise KeyProblem(("channels", key), f"unknown channel. {suggest(key, names)}")
+            if channel and key in equipment.without:
+                raise KeyProblem(("channels", key), "is in the turbine's `without`. Take it out of one of them.")
+            target = channel_unit(equipment, key)
+            if channel and channel.unit and target and units.factor(channel.unit, target) is None:
+                wanted = f"must be a unit such as {units.examples(target)}, not '{channel.unit}'."
                 raise KeyProblem(("channels", key), wanted)
             if channel and math.isclose(channel.scale, 0):
                 raise KeyProblem(("channels", key), "cannot have a scale of 0.")
@@ -102,12 +115,19 @@ class ChannelMap(SeriesOptions, OnTurbine):
         return turbine.keys | {"sensors": sensors}
 
 
+def channel_unit(equipment: Equipment, name: str) -> str:
+    """Empty for a channel that takes any."""
+    return "" if name == STATE else equipment.unit(name)
+
+
 MapLike = str | Path | Mapping[str, Any] | None
 """A map file, or its keys."""
 
 
 def load_map(given: MapLike, **more: Any) -> tuple[ChannelMap, Source]:
     """The map, and where it came from. Keys in `more` that are not None replace its own."""
+    if more.get("turbine") is not None:
+        more["turbine"] = turbine_name(more["turbine"])
     if isinstance(given, str | Path):
         data, source = read_toml(Path(given), FORMAT)
         make_paths_absolute(data, Path(given).parent)

@@ -3,7 +3,9 @@
 from windfdi.io.inputs.wind_names import speaks_of_wind, wind_columns
 from windfdi.io.names import Sense, Vocabulary
 from windfdi.io.tables.table import Header, plain_name
-from windfdi.turbine.signals import unit
+from windfdi.recording.channel_map import CHANNELS, channel_unit
+from windfdi.turbine import Turbine
+from windfdi.turbine.equipment import STATE
 
 _BLADES = "123"
 _SHAFTS = {"omega_r": "rotor", "omega_g": "generator"}
@@ -63,11 +65,19 @@ _IN_WORDS = {
 """Bladed's and HAWC2's names, and people's. These need a unit that agrees."""
 
 
-def candidates(header: Header, channel: str, taken: set[int], *, unit_is_given: bool) -> list[int]:
+def candidates(header: Header, channel: str, turbine: Turbine, taken: set[int], *, unit_is_given: bool) -> list[int]:
     """The columns that may hold a channel. Its own name decides; the others compete. `taken` have another use."""
-    target = unit(channel)
+    found = _candidates(header, channel, turbine, taken, unit_is_given)
+    return found or (_candidates(header.titled, channel, turbine, taken, unit_is_given) if header.titled else [])
+
+
+def _candidates(header: Header, channel: str, turbine: Turbine, taken: set[int], unit_is_given: bool) -> list[int]:
+    target = channel_unit(turbine, channel)
     if own := header.matches(channel, target):
-        return own
+        return [i for i in own if channel != STATE or i not in taken]
+    if channel not in CHANNELS:  # a declared sensor also goes by its source, unless it shares that
+        source = turbine.sensors[channel].source if channel != STATE else ""
+        return header.matches(source, target) if turbine.twins.get(source) == (channel,) else []
     free = [i for i in range(len(header.labels)) if i not in taken]
     if channel == "wind_m":
         winds = wind_columns(header, (i for i in free if speaks_of_wind(header.names[i]))).best

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,13 @@ from windfdi.io.tables.numbers import CellError
 from windfdi.io.tables.series import is_dated
 from windfdi.io.tables.table import Table, plain_name
 from windfdi.io.toml import KeyProblem, Source, read_toml
-from windfdi.recording.channel_map import FORMAT, Label, load_map
+from windfdi.recording.channel_map import FORMAT, ChannelMap, Label, load_map
 from windfdi.recording.log import Log
-from windfdi.scenario import Fault, Timeline, load_scenario, shipped_scenarios
+from windfdi.scenario import Fault, Scenario, Timeline, load_scenario, shipped_scenarios
 from windfdi.scenario.schema import MAX_DURATION
 from windfdi.turbine.equipment import Equipment
-from windfdi.turbine.signals import COMPONENTS
 
 MAX_LABELS = 100_000
-_COMPONENTS = {plain_name(name): name for name in COMPONENTS}
 _COLUMNS = {
     "target": r"target|(faulty)?component|sensor|part",
     "start": r"(fault)?(start|begin|onset|from)(time|date|s)?|(time(stamp)?|t)(start|begin)",
@@ -45,16 +43,26 @@ def in_map(labels: Sequence[Label], source: Source) -> list[Placed]:
     return [(label, place(i)) for i, label in enumerate(labels)]
 
 
-def read_labels(file: str | Path) -> list[Placed]:
+def read_labels(file: str | Path, channel_map: ChannelMap) -> list[Placed]:
     """The faults of a scenario or a map, or the rows of a table with the columns target, start and end."""
     path = Path(file)
     if file not in shipped_scenarios() and path.suffix.lower() != ".toml":
         return _from_table(Table(path))
     if file in shipped_scenarios() or {"base", "duration"} & read_toml(path, FORMAT)[0].keys():
-        faults = load_scenario(file).faults
+        faults = scenario_for(file, channel_map).faults
         return in_map([Label(**fault.model_dump()) for fault in faults], Source(str(file)))
-    channel_map, source = load_map(path)
-    return in_map(channel_map.labels or (), source)
+    other, source = load_map(path)
+    return in_map(other.labels or (), source)
+
+
+def scenario_for(file: str | Path, channel_map: ChannelMap) -> Scenario:
+    """A scenario that is valid on its own turbine, or else on the log's."""
+    try:
+        return load_scenario(file)
+    except InputError:
+        if channel_map.is_flat:
+            raise
+    return load_scenario(file, turbine=channel_map.turbine)
 
 
 def _from_table(table: Table) -> list[Placed]:
@@ -96,27 +104,33 @@ def _from_table(table: Table) -> list[Placed]:
 
 
 def _keyword(text: str) -> str:
-    """As a scenario spells it: `Air in oil` is `air_in_oil`, and `Pitch 2` is `pitch2`."""
+    """As a scenario spells it: `Air in oil` is `air_in_oil`."""
     text = unicodedata.normalize("NFKC", text).lower().strip(" .")
-    return _COMPONENTS.get(plain_name(text), re.sub(r"[\s-]+", "_", text))
+    return re.sub(r"[\s-]+", "_", text)
+
+
+def _as_spelled(name: str, names: Collection[str]) -> str:
+    """`Pitch 2` is `pitch2`."""
+    return name if name in names else next((own for own in names if plain_name(own) == plain_name(name)), name)
 
 
 def _error_in(source: Source) -> Callable[[str, str], InputError]:
     return lambda key, message: source.error((key,), message)
 
 
-def to_faults(labels: Sequence[Placed], log: Log) -> tuple[Fault, ...]:
+def to_faults(labels: Sequence[Placed], log: Log, equipment: Equipment) -> tuple[Fault, ...]:
     """The labels as faults, in seconds from the log's first row."""
-    faults = []
+    faults, components = [], equipment.components
     for number, (label, error) in enumerate(labels, 1):
         start, end = (round(log.table.moment(getattr(label, key), key) - log.start, 6) for key in ("start", "end"))
         if end <= 0 or end > MAX_DURATION:
             raise error("end", f"is outside the log, which starts at {log.table.describe(log.start)}.")
         keys = label.model_dump() | {"id": label.id or str(number), "start": max(start, 0), "end": end}
-        keys["target"] = _COMPONENTS.get(plain_name(label.target), label.target)
+        keys["target"] = target = _as_spelled(label.target, components)
+        keys["kind"] = _as_spelled(label.kind, equipment.kinds.get(target, ()))
         try:
             faults.append(Source("").validate(Fault, keys))
-            faults[-1].check_on(Equipment())
+            faults[-1].check_on(equipment)
         except KeyProblem as problem:
             raise error(str(problem.key[0]), str(problem)) from None
         except InputError as problem:

@@ -26,13 +26,16 @@ def with_own_turbine(channel_map: ChannelMap, file: SignalFile) -> ChannelMap:
     scenario = file.info.scenario
     if not isinstance(scenario, Scenario):
         return channel_map
-    keys = [key for key in ("turbine", "sensors", "rotor") if key not in channel_map.model_fields_set]
-    own = {key: getattr(scenario, key) for key in keys}
-    if "turbine" in keys:
+    stated = channel_map.model_fields_set
+    if not channel_map.is_flat:  # a turbine file says all
+        return channel_map
+    keys = ["sensors", "rotor", "declared_sensors", "declared_components", "protection"]
+    keys += ["turbine", "plant", "controller"] * ("turbine" not in stated)
+    own = {key: getattr(scenario, key) for key in keys if key not in stated}
+    if "turbine" in own:
         own["data_sheet"] = (scenario.data_sheet or {}) | (channel_map.data_sheet or {})
-        own |= {
-            key: getattr(scenario, key) for key in ("plant", "declared_sensors", "declared_components", "protection")
-        }
+    if "sensors" in stated and channel_map.sensors.without is None:
+        own["sensors"] = channel_map.sensors.model_copy(update={"without": scenario.sensors.without})
     return channel_map.model_copy(update=own)
 
 

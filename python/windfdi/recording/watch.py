@@ -1,83 +1,43 @@
-"""Detectors on imperfect data: lone sensors, missing channels and gaps."""
+"""Detectors on imperfect data: lone sensors, missing channels, slow logs and gaps."""
 
 import copy
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from windfdi.detectors.base import HostedDetector, fit
 from windfdi.detectors.registry import SHIPPED, Detectors, make_detectors
-from windfdi.errors import InputError
-from windfdi.recording.channel_map import CHANNELS
+from windfdi.errors import InputError, UnsuitedError
 from windfdi.recording.channels import Channels
-from windfdi.recording.resample import Piece
-from windfdi.scenario.noise import NoiseStream
+from windfdi.recording.resample import MIN_RATE, Piece, Resampler, is_slow
+from windfdi.recording.samples import PairedSamples, Samples
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import COMMANDS, GROUPS, MEASUREMENTS, RATE, TAU_G_M, Floats
+from windfdi.turbine.signals import GROUPS, RATE, Floats
 
 SETTLING = 3 * RATE
 """Samples after a gap in which no flag is given, while the detectors' models find the turbine's state."""
 
-_Y = len(MEASUREMENTS)
+
+class Healthy(NamedTuple):
+    """For detectors with a method `calibrate`: the plain data sheet, and what gives the healthy stretch."""
+
+    turbine: Turbine
+    pieces: Callable[[], Iterable[Piece]]
 
 
-class Samples:
-    """Turns rows of CHANNELS into the measurements and previous commands that a detector takes.
-
-    A lone sensor y with noise σ becomes the pair y + d and y − d, where d is seeded noise of the same σ. Their mean
-    is still y, and they are independent with noise σ√2, so a detector that expects a pair gets what it assumes.
-
-    Attributes:
-        turbine: the data sheet, with the noise that the detectors see.
-        before: the commands before the next row, if they are known.
-    """
-
-    def __init__(self, turbine: Turbine, channels: Channels, stretch: float) -> None:
-        noise = {name: std * math.sqrt(stretch) for name, std in turbine.noise.items()}
-        self._twins = []
-        for signal, name in channels.single.items():
-            pair = MEASUREMENTS.index(GROUPS[signal][0])
-            self._twins.append((MEASUREMENTS.index(name), pair, NoiseStream(0, f"twin of {name}"), noise[name]))
-            noise |= dict.fromkeys(GROUPS[signal], noise[name] * math.sqrt(2))
-        self.turbine = replace(turbine, noise=noise)
-        self._unknown = [i for i, name in enumerate(COMMANDS) if name not in channels.feeds]
-        self.before: Floats | None = None
-
-    def take(self, rows: Floats) -> tuple[Floats, Floats]:
-        """`y` and `u` for the next rows."""
-        y, commands = np.array(rows[:, :_Y], order="C"), np.array(rows[:, _Y:], order="C")
-        for source, pair, stream, std in self._twins:
-            dither = stream.fill(np.empty(len(rows)), std)
-            y[:, pair], y[:, pair + 1] = rows[:, source] + dither, rows[:, source] - dither
-        for i in self._unknown:  # taken as obeyed at once
-            measured = rows[:, TAU_G_M] if CHANNELS[_Y + i] == "tau_g_ref" else (y[:, 2 * i] + y[:, 2 * i + 1]) / 2
-            commands[:, i] = np.nan_to_num(measured)
-        u = np.concatenate([commands[:1] if self.before is None else self.before[None], commands[:-1]])
-        self.before = commands[-1]
-        return y, u
-
-    def blocks(self, pieces: Iterable[Piece]) -> Iterator[tuple[Floats, Floats]]:
-        """The same for a stretch, in which a gap is up to a second without readings."""
-        for size, rows in pieces:
-            if rows is not None:
-                yield self.take(rows)
-            elif self.before is not None:
-                yield np.full((min(size, RATE), _Y), np.nan), np.tile(self.before, (min(size, RATE), 1))
-                self.before = None
+class _Watcher(NamedTuple):
+    monitor: Monitor
+    samples: Samples
+    fresh: object
+    """A copy of the detector before its first sample; None if it cannot be copied."""
+    muted: list[int]
+    merged: list[tuple[int, int]]
 
 
 class Watch:
-    """Feeds rows of CHANNELS to detectors. Each monitor then holds their flags and residuals from its row 0.
+    """Feeds a log's samples to detectors. Each monitor then holds their flags and residuals from its row 0.
 
-    Args:
-        turbine: the data sheet, with the noise of a healthy stretch if there is one.
-        healthy: for detectors with a method `calibrate`, the plain data sheet and what gives that stretch.
-
-    Attributes:
-        notes: which of `all` detectors were left out, and why.
+    `turbine` has the noise of the healthy stretch, if there is one.
     """
 
     def __init__(
@@ -85,54 +45,62 @@ class Watch:
         detectors: Detectors,
         turbine: Turbine,
         channels: Channels,
-        stretch: float,
-        healthy: tuple[Turbine, Callable[[], Iterable[Piece]]] | None = None,
+        resampler: Resampler,
+        healthy: Healthy | None = None,
     ) -> None:
-        self.samples = Samples(turbine, channels, stretch)
-        self.notes: list[str] = []
-        items, optional = _expanded(detectors)
-        made, items = self._make(items, optional)
-        for (name, detector), item in zip(made.items(), items, strict=True):
+        self._channels, self._resampler, stretch = channels, resampler, resampler.stretch
+        bare, paired = Samples(turbine, channels, stretch), PairedSamples(turbine, channels, stretch)
+
+        def told(kind: Any) -> Turbine:
+            _check_fast_enough(kind, stretch)
+            sheet = healthy.turbine if healthy and hasattr(kind, "calibrate") else turbine
+            return (bare if _takes_lone_sensors(kind) else paired).told(sheet)
+
+        is_list = isinstance(detectors, Iterable) and not (
+            isinstance(detectors, str | Mapping) or hasattr(detectors, "step")
+        )
+        given = list(detectors) if is_list else [detectors]  # type: ignore[call-overload]
+        self._left_out: list[str] = []
+        self._watchers: list[_Watcher] = []
+        for name, detector in make_detectors(given if is_list else detectors, told, self._left_out).items():
+            samples, sheet = bare if _takes_lone_sensors(detector) else paired, told(detector)
+            fit(detector, sheet)
             if healthy and hasattr(detector, "calibrate"):
-                (made[name],) = make_detectors([item], Samples(healthy[0], channels, stretch).turbine).values()
-                made[name].calibrate(Samples(turbine, channels, stretch).blocks(healthy[1]()))
-        self._fresh = {name: _copy(detector) for name, detector in made.items()}
-        self.monitors = []
-        for monitor in (Monitor(name, detector) for name, detector in made.items()):
-            if monitor.name in optional and len(_muted(monitor, channels)) == len(monitor.info.flags):
-                self.notes.append(
-                    f"{monitor.name} was left out: this log shows none of the components that it watches."
-                )
+                detector.calibrate(type(samples)(turbine, channels, stretch).blocks(healthy.pieces()))
+            fresh, monitor = _copy(detector), Monitor(name, detector, sheet)
+            muted = [] if samples is bare else _muted(monitor, channels, stretch)
+            if "all" in given and name in SHIPPED and name not in given and len(muted) == len(monitor.info.flags):
+                self._left_out.append(f"{name} was left out: this log shows none of the components that it watches.")
             else:
-                self.monitors.append(monitor)
-        self._muted = [_muted(monitor, channels) for monitor in self.monitors]
-        self._merged = [_merged(monitor, channels) for monitor in self.monitors]
+                self._watchers.append(_Watcher(monitor, samples, fresh, muted, _merged(monitor, channels)))
+        if self._left_out and not self._watchers:
+            raise InputError(f"no detector suits this log. {' '.join(self._left_out)}")
+        self.monitors = [watcher.monitor for watcher in self._watchers]
+        self._views = list(dict.fromkeys(watcher.samples for watcher in self._watchers))
         self._used = False
         self._settling = 0
 
-    def _make(self, items: list[Any] | Mapping[str, Any], optional: set[str]) -> tuple[dict[str, Any], list[Any]]:
-        """The detectors by name, and what each was made from."""
-        turbine = self.samples.turbine
-        try:
-            return make_detectors(items, turbine), list(items.values() if isinstance(items, Mapping) else items)
-        except InputError:
-            if not optional:
-                raise
-        fitting = []
-        for item in items:
-            try:
-                make_detectors(item if isinstance(item, str) and item in optional else [], turbine)
-                fitting.append(item)
-            except InputError as error:
-                self.notes.append(f"{item} was left out: {error}")
-        return make_detectors(fitting, turbine), fitting
+    def notes(self) -> list[str]:
+        """What the log cannot show to these detectors, and which of `all` were left out."""
+        paired = any(isinstance(samples, PairedSamples) for samples in self._views)
+        stretch, channels = self._resampler.stretch, self._channels
+        notes = [*self._resampler.notes(interpolated=paired), *channels.notes(stretch, muting=paired)]
+        if len(self._views) > 1 and (stretch > 1 or channels.blind(stretch) - {*channels.unrecorded}):
+            bare = ", ".join(w.monitor.name for w in self._watchers if not isinstance(w.samples, PairedSamples))
+            notes.append(f"These are told what the log lacks, get it as it is, and keep all their flags: {bare}.")
+        return notes + self._left_out
+
+    def begin_after(self, commands: Floats | None) -> None:
+        """Say what the commands were before the first sample."""
+        for samples in self._views:
+            samples.before = commands
 
     def feed(self, first: int, rows: Floats) -> None:
         """Step through at most a block of rows, of which the first is sample `first`."""
         n, self._used = len(rows), True
-        y, u = self.samples.take(rows)
-        for monitor, muted, merged in zip(self.monitors, self._muted, self._merged, strict=True):
-            monitor.feed(y, u, first, slice(0, n))
+        taken = {samples: samples.take(rows) for samples in self._views}
+        for monitor, samples, _, muted, merged in self._watchers:
+            monitor.feed(*taken[samples], first, slice(0, n))
             for real, twin in merged:
                 monitor.flags[:n, real] |= monitor.flags[:n, twin]
             if muted:
@@ -141,30 +109,31 @@ class Watch:
         self._settling = max(self._settling - n, 0)
 
     def interrupt(self, sample: int) -> None:
-        """Start the detectors afresh, since their states are stale after a gap."""
-        if self._used:
-            for monitor in self.monitors:
-                if self._fresh[monitor.name] is None:
-                    raise InputError(
-                        f"detector {monitor.name} must start afresh after the gap at t = {sample / RATE:.2f} s, "
-                        "but copy.deepcopy fails on it. Give it a method __deepcopy__."
-                    )
-                monitor.detector = copy.deepcopy(self._fresh[monitor.name])
-        self.samples.before, self._used = None, False
-        self._settling = SETTLING
+        """Start the detectors afresh, since their states are stale after a gap or a stop."""
+        for monitor, _, fresh, *_ in self._watchers if self._used else ():
+            if fresh is None:
+                raise InputError(
+                    f"detector {monitor.name} must start afresh after the gap at t = {sample / RATE:.2f} s, "
+                    "but copy.deepcopy fails on it. Give it a method __deepcopy__."
+                )
+            monitor.detector = copy.deepcopy(fresh)
+        self.begin_after(None)
+        self._used, self._settling = False, SETTLING
 
 
-def _expanded(detectors: Detectors) -> tuple[list[Any] | Mapping[str, Any], set[str]]:
-    """An item for each detector, and the shipped ones that were asked for only as part of `all`."""
-    if isinstance(detectors, Mapping):
-        return detectors, set()
-    several = isinstance(detectors, Iterable) and not (isinstance(detectors, str) or hasattr(detectors, "step"))
-    given = list(detectors) if several else [detectors]  # type: ignore[call-overload]
-    items: list[Any] = []
-    for item in (part for one in given for part in (SHIPPED if one == "all" else [one])):
-        if not (isinstance(item, str) and item in SHIPPED and item in items):
-            items.append(item)
-    return items, {name for name in SHIPPED if "all" in given and name not in given}
+def _takes_lone_sensors(detector: object) -> bool:
+    return bool(getattr(detector, "lone_sensors", False))
+
+
+def _check_fast_enough(detector: object, stretch: float) -> None:
+    """The published schemes follow the dynamics of the servo and the drivetrain. What a user's needs is not known."""
+    kind = detector if isinstance(detector, type) else type(detector)
+    is_shipped = kind.__module__.startswith("windfdi.") and not issubclass(kind, HostedDetector)
+    if is_slow(stretch) and is_shipped and not _takes_lone_sensors(detector):
+        raise UnsuitedError(
+            f"a row every {stretch / RATE:.4g} s is far too slow for {getattr(kind, 'name', 'it')}, which needs "
+            f"{MIN_RATE} a second. If the times are not in seconds, set `time_unit`."
+        )
 
 
 def _copy(detector: object) -> object:
@@ -174,9 +143,9 @@ def _copy(detector: object) -> object:
         return None
 
 
-def _muted(monitor: Monitor, channels: Channels) -> list[int]:
+def _muted(monitor: Monitor, channels: Channels, stretch: float) -> list[int]:
     """The flags for what cannot be judged, and those of groups that it would set off."""
-    blind = channels.blind
+    blind = channels.blind(stretch)
     twins = {name for signal in channels.single for name in GROUPS[signal]}
     return [
         i

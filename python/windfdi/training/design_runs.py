@@ -8,10 +8,11 @@ import numpy as np
 from windfdi.detectors import BlockDetector
 from windfdi.scenario import Scenario, load_scenario
 from windfdi.scenario.resolving import data_sheet
+from windfdi.scenario.turbine_keys import TurbineKeys
 from windfdi.simulation import run
 from windfdi.turbine import Turbine
 from windfdi.turbine.data_sheet import PUBLISHED_TURBINES
-from windfdi.turbine.signals import Bools, Floats
+from windfdi.turbine.signals import MEASUREMENTS, Bools, Floats
 
 
 class DesignRun(NamedTuple):
@@ -24,7 +25,7 @@ class DesignRun(NamedTuple):
 
 
 class Recorder(BlockDetector):
-    """Keeps what a detector sees."""
+    """Keeps what a published scheme sees: the benchmark's measurements, and the commands."""
 
     flags = ()
 
@@ -33,7 +34,7 @@ class Recorder(BlockDetector):
         self.u: list[Floats] = []
 
     def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-        self.y.append(y.copy())
+        self.y.append(y[:, : len(MEASUREMENTS)].copy())
         self.u.append(u.copy())
 
 
@@ -46,12 +47,17 @@ def shipped_setup(turbine: str) -> Setup:
     return [{"turbine": turbine, "sensors": {"noise": noise}} for noise in ("variance", "std")]
 
 
+def turbine_keys(scenario: Scenario) -> dict[str, Any]:
+    """What training takes of a flat scenario. Protection is left out, since its trips would cut faults short."""
+    kept = {"turbine", "initial", *(field.alias or name for name, field in TurbineKeys.model_fields.items())}
+    return {key: value for key, value in scenario.to_dict().items() if key in kept - {"protection"}}
+
+
 def setups(detector: str, scenario: Scenario | None) -> dict[str, Setup]:
     """By model file: a scenario's turbine, plant and sensors, or without one, each shipped turbine."""
     if scenario is None:
         return {f"{detector}-{name}.json": shipped_setup(name) for name in PUBLISHED_TURBINES}
-    kept = ("turbine", "data_sheet", "plant", "ports", "initial", "parameters", "rotor", "sensors", "controller")
-    changes = {key: value for key, value in scenario.to_dict().items() if key in kept}
+    changes = turbine_keys(scenario)
     changes["sensors"]["noise"] = dict(data_sheet(scenario).noise)
     return {f"{detector}.json": [changes]}
 

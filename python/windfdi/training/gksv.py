@@ -14,6 +14,7 @@ from windfdi.scenario import Scenario
 from windfdi.training.design_runs import Setup, design_runs, setups, shipped_setup
 from windfdi.training.healthy_log import AFTERMATH, HealthyLog
 from windfdi.turbine import Turbine
+from windfdi.turbine.data_sheet import PUBLISHED_TURBINES
 from windfdi.turbine.signals import GROUPS, MEASUREMENTS, Bools, Floats, Ints
 
 RUNS = 10
@@ -99,7 +100,9 @@ def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
 def from_log(out: Path, log: HealthyLog, seed: int) -> list[Path]:
     """Add the log to the healthy examples of a shipped turbine. In units of the noise, faults look alike on any."""
     _needs_scikit_learn()
-    examples = Examples(shipped_setup(log.turbine.name), seed)
+    examples = Examples(
+        shipped_setup(log.turbine.name if log.turbine.name in PUBLISHED_TURBINES else Turbine.name), seed
+    )
     for y, u in log.stretches:
         for machine, cells in zip(MACHINES, _cells(log.turbine, y, u).T, strict=True):
             examples.healthy[machine][cells] = True

@@ -10,8 +10,9 @@ from windfdi.detectors import BlockDetector
 from windfdi.errors import InputError
 from windfdi.recording import detect
 from windfdi.recording.channel_map import CHANNELS, MapLike
+from windfdi.recording.playback import Span
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import RATE, Bools, Floats
+from windfdi.turbine.signals import MEASUREMENTS, RATE, Bools, Floats
 
 AFTERMATH = 20 * RATE
 """Samples after a fault in which the turbine and the filters do not count as healthy."""
@@ -19,8 +20,6 @@ SHORTEST = 10 * RATE
 """A stretch of fewer samples is left out: the filters would spend much of it settling."""
 ENOUGH = 60 * RATE
 """The least that can be trained on, in samples."""
-
-Span = tuple[float | str, float | str]
 
 
 class HealthyLog(NamedTuple):
@@ -34,9 +33,11 @@ class HealthyLog(NamedTuple):
     """The channels that were not recorded."""
 
 
-def read_healthy(logs: Sequence[Path], channels: MapLike, healthy: Span | None) -> HealthyLog:
+def read_healthy(
+    logs: Sequence[Path], channels: MapLike, healthy: Span | None, turbine: str | Path | None = None
+) -> HealthyLog:
     """All of each log, or only its `healthy` stretch, but for the faults that are labelled."""
-    parts = [_read(path, channels, healthy) for path in logs]
+    parts = [_read(path, channels, healthy, turbine) for path in logs]
     name, stretches = ", ".join(part.name for part in parts), [each for part in parts for each in part.stretches]
     if (samples := sum(len(y) for y, _ in stretches)) < ENOUGH:
         raise InputError(
@@ -50,24 +51,24 @@ def read_healthy(logs: Sequence[Path], channels: MapLike, healthy: Span | None) 
     return HealthyLog(name, parts[0].turbine, stretches, frozenset().union(*(part.missing for part in parts)))
 
 
-def _read(path: Path, channels: MapLike, healthy: Span | None) -> HealthyLog:
+def _read(path: Path, channels: MapLike, healthy: Span | None, turbine: str | Path | None = None) -> HealthyLog:
     blocks: list[tuple[Floats, Floats]] = []
     sheets: list[Turbine] = []
 
     class Tap(BlockDetector):
         """Its one residual is NaN where the log has a gap."""
 
-        name, flags, thresholds = "tap", (), dict.fromkeys(["seen"])
+        name, flags, thresholds = "training", (), dict.fromkeys(["seen"])
 
         def __init__(self, turbine: Turbine) -> None:
             sheets.append(turbine)
 
         def step_block(self, y: Floats, u: Floats, flags: Bools, residuals: Floats) -> None:
-            blocks.append((y.copy(), u.copy()))
+            blocks.append((y[:, : len(MEASUREMENTS)].copy(), u.copy()))
             residuals[:] = 0
 
-    result = detect(path, detectors=Tap, channels=channels, healthy=healthy)
-    seen = ~np.isnan(result["tap.residual.seen"])
+    result = detect(path, detectors=Tap, channels=channels, turbine=turbine, healthy=healthy)
+    seen = ~np.isnan(result["training.residual.seen"])
     usable = seen.copy()
     for fault in result.info.scenario.faults:
         usable[fault.samples.start : fault.samples.stop + AFTERMATH] = False

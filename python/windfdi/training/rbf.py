@@ -16,7 +16,7 @@ from windfdi.errors import InputError
 from windfdi.scenario import Fault, Scenario
 from windfdi.scenario.resolving import data_sheet
 from windfdi.simulation import run
-from windfdi.training.design_runs import Recorder
+from windfdi.training.design_runs import Recorder, turbine_keys
 from windfdi.training.healthy_log import HealthyLog
 from windfdi.training.networks import (
     fit,
@@ -88,8 +88,7 @@ def train(out: Path, scenario: Scenario | None, seed: int) -> list[Path]:
             for noise in ("variance", "std")
         }
     else:
-        kept = ("turbine", "data_sheet", "plant", "ports", "initial", "parameters", "rotor", "sensors", "controller")
-        setups = {"rbf.json": {key: value for key, value in scenario.to_dict().items() if key in kept}}
+        setups = {"rbf.json": turbine_keys(scenario)}
     for name, setup in setups.items():
         base = Scenario.from_dict({**setup, "duration": DURATION, "wind": {"mean": 10}})
         turbine = data_sheet(base)

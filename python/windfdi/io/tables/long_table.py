@@ -86,7 +86,8 @@ class LongTable(Header):
                 _, cells, stated, *clock = (array.filter(own) for array in every_cell)
                 if self.value in table.unit_columns:
                     table.check_unit(stated, lines, self.value, self.units[i])
-                time, values = table.times(clock, lines, counts[i], last[i]), table.numbers(cells, lines, self.value)
+                time = table.times(clock, lines, counts[i], last[i])
+                values = table.numbers(cells, lines, self.value, self.codes.get(i))
                 before = np.append(last[i], time[:-1])
                 if (wrong := time <= before).any():
                     raise table.disorder(*(array[wrong.argmax()] for array in (lines, before, time)))

@@ -226,7 +226,7 @@ class Series(Table):
             found = pc.unique(text).to_pylist()
             if len(seen[column]) < 100:
                 seen[column].update(found[:100])
-            keep = pc.is_in(text, pa.array([item for item in found if _same(item, value)], pa.string()))
+            keep = pc.is_in(text, pa.array([item for item in found if is_same(item, value)], pa.string()))
             lines, cells = lines[keep.to_numpy(zero_copy_only=False)], [array.filter(keep) for array in cells]
         return Chunk(lines, cells)
 
@@ -418,7 +418,8 @@ def _unzoned(local: NDArray[np.int64]) -> Stamps:
     return Stamps(local, np.full(len(local), np.nan))
 
 
-def _same(cell: str, value: str) -> bool:
+def is_same(cell: str, value: str) -> bool:
+    """As numbers, or else as text in any letter case."""
     try:
         return float(cell) == float(value)
     except ValueError:

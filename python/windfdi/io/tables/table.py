@@ -7,7 +7,7 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,8 @@ from windfdi.turbine.signals import Floats
 
 MAX_VALUES = 200_000_000
 """The most numbers that are held in memory at once."""
+
+Code = Callable[[Any], Floats]
 
 _SENTINELS = [
     *(-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -9999999),
@@ -52,6 +54,7 @@ class Header:
         labels: the headers as they are written.
         names: the same without their units.
         units: from the headers, a row of units or the file's metadata; empty where there is none.
+        codes: for a column of codes or words, what makes numbers of its cells. It may raise CellError.
         tool, wind: as in `Source`.
     """
 
@@ -65,6 +68,7 @@ class Header:
         self.names = [name for name, _ in split]
         pairs = zip(stated or [""] * len(labels), split, strict=True)
         self.units = [given if given.strip("- ") else unit or given for given, (_, unit) in pairs]
+        self.codes: dict[int, Code] = {}
         self._named_units = [unit for _, unit in split]
         self._titles = [] if self.tool else aliases
         unbracketed = [re.sub(r"^([^(\[]*)[(\[].*[)\]]$", r"\1", label) for label in labels]
@@ -156,9 +160,11 @@ class Table(Header):
             if len(lines):
                 yield Chunk(lines, [_plain_type(array) for array in cells])
 
-    def numbers(self, cells: Any, lines: NDArray[np.int64], column: int) -> Floats:
+    def numbers(self, cells: Any, lines: NDArray[np.int64], column: int, code: Code | None = None) -> Floats:
         """A piece of a column as numbers. Empty cells, and the values in the option `missing`, are NaN."""
         try:
+            if code := code or self.codes.get(column):
+                return code(cells)
             if is_text(cells):
                 if suffix := self.source.suffixes.get(column):
                     cells = pc.replace_substring_regex(cells, rf"\s*\Q{suffix}\E$", "")

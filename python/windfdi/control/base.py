@@ -110,6 +110,7 @@ class Controller(abc.ABC):
         wanted: the plant outputs that it reads beside the measurements, where the plant has them.
         notes: warnings for the user, which are read after `close`.
         in_python: whether it has no C function, so that the loop must pause for it.
+        may_stop: whether it can latch a stop of its own, which `close` and another `start` undo.
         duration: of the run in seconds, which the loop sets before `start`.
     """
 
@@ -117,6 +118,7 @@ class Controller(abc.ABC):
     wanted: Sequence[str] = ()
     notes: Sequence[str] = ()
     in_python = False
+    may_stop = False
     duration: float | None = None
 
     @property

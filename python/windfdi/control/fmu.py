@@ -45,6 +45,8 @@ class FmuController(Controller):
         parameters: the FMU's, in its own units.
     """
 
+    may_stop = True
+
     def __init__(self, path: str | Path | Fmu, /, turbine: Equipment | None = None, **parameters: Value) -> None:
         self._fmu = path if isinstance(path, Fmu) else open_guest(path, CONTROLLER.on(turbine or Equipment()))
         require_ports(self._fmu)

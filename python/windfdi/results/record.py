@@ -49,6 +49,15 @@ class LoggedAction(BaseModel):
     component: str
 
 
+class Stop(BaseModel):
+    """A time for which protection or the controller had the turbine stopped. It ends where the start begins."""
+
+    start_s: float
+    end_s: float
+    cause: str
+    """`overspeed`, `high wind`, `low wind` or `controller`."""
+
+
 class Operation(BaseModel):
     """One run's figures. The lists have an entry for each fault of the scenario, over that fault's samples."""
 
@@ -107,6 +116,7 @@ class RunInfo(BaseModel):
     versions: dict[str, str]
     detectors: dict[str, DetectorInfo]
     accommodation: Accommodation | None = None
+    stops: list[Stop] = Field(default_factory=list)
     samples: int = 0
     status: Literal["complete", "stopped", "failed"] = "stopped"
     error: str | None = None

@@ -84,6 +84,14 @@ class Rig:
         if native and inside:
             self.stepper.controller.function, self.stepper.controller.state = native
 
+    def restart_controller(self) -> None:
+        """Start a controller anew that has stopped the turbine, from where the plant now is."""
+        if self._controller.may_stop:
+            self._controller.close()
+            pitch, _, _, torque = self.block.previous_commands[self.stepper.row].tolist()
+            self._point = Trim(float(self.stepper.plant.outputs[OUTPUTS.index("omega_g")]), torque, pitch)
+            self.plug_controller(self._controller, inside=bool(self.stepper.controller.function))
+
     @property
     def notes(self) -> list[str]:
         """The plant's and the controller's, once they are closed."""

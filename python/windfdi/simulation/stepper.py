@@ -1,8 +1,8 @@
 """The way of one sample, compiled. The plant, the controller and the detectors plug in as C functions.
 
-    measure ─► detect ─► clean ─► control ─► correct ─► drive
-                      ▲        ▲
-                    DETECT   CONTROL
+    measure ─► sense ─► detect ─► clean ─► control ─► protect ─► correct ─► drive
+                               ▲        ▲
+                             DETECT   CONTROL
 
 Where Python has a part to play, `Stepper.resume` returns at one of these two pauses, and the next call goes on from it.
 """
@@ -29,6 +29,8 @@ BLOCK_DONE, DETECT, CONTROL = range(3)
 """The pauses. After the first, the next sample is yet to be measured."""
 GET_FAILED, SET_FAILED, STEP_FAILED, DIVERGED, DETECTOR_FAILED, CONTROLLER_FAILED, NOT_FINITE = range(3, 10)
 """The failures. `Stepper.detail` has the call's status, or the number of the output or the detector."""
+RESTART = 10
+"""A pause after a complete sample, in which Python starts the controller anew."""
 
 
 class Socket(State):
@@ -90,6 +92,10 @@ class Stepper(State):
     detector_count: int
     controller: Socket
     """Takes `(state, y, u)`. If it is empty, the loop pauses for Python to write `commands`."""
+    sense: Socket
+    protect: Socket
+    enforce: Socket
+    """Protection's parts, for the measurements, the commands and the plant's inputs: see `Guard`."""
     clean: Socket
     correct: Socket
     """Accommodation's two halves. They take `(state, row, y, cleaned)` and `(state, row, cleaned, u)`."""
@@ -101,6 +107,8 @@ class Stepper(State):
     """Of the current sample, and so the number of complete ones in the block."""
     pause: int
     detail: int
+    shut_down: int
+    """What `correct` last returned: whether accommodation has the turbine stopped."""
     cleaned: Floats
     """What the controller gets under accommodation."""
     commands: Floats
@@ -158,6 +166,9 @@ class Stepper(State):
         if self.flaws.function:
             call(self.flaws.function, self.flaws.state, self.sensors, block, row)
         self.sensors.hold(block, row)
+        if self.sense.function:
+            y, mean_wind = block.measurements[row], block.inputs[WIND + 1, row]
+            call(self.sense.function, self.sense.state, y, plant.outputs, mean_wind, self.shut_down)
         for i in range(self.detector_count):
             if self.detectors[i].step(block, row):
                 self.detail = i
@@ -165,14 +176,15 @@ class Stepper(State):
         return 0
 
     def _drive(self, block: Block, row: int) -> int:
-        """Send the commands, which completes the sample, and step the plant. Returns a failure or 0."""
+        """Send the commands, which completes the sample, and step the plant. Returns a failure, RESTART or 0."""
         plant, u, inputs = self.plant, block.previous_commands[row + 1], self.plant.inputs
         for j in range(len(COMMANDS)):
             if not math.isfinite(self.commands[j]):
                 return NOT_FINITE
             u[j] = self.commands[j] + block.probe[row, j]
+        restarts = call(self.protect.function, self.protect.state, u) if self.protect.function else 0
         if self.correct.function:
-            call(self.correct.function, self.correct.state, row, self.cleaned, u)
+            self.shut_down = call(self.correct.function, self.correct.state, row, self.cleaned, u)
         self.row, self.pause = row + 1, BLOCK_DONE
         if block.first + row == self.last_sample:
             return 0
@@ -180,6 +192,8 @@ class Stepper(State):
         for blade in range(len(ACTUATORS)):
             aligned = plant.outputs[blade] - block.inputs[blade, row]  # less the blade's misalignment
             inputs[blade] = self.sensors.servos[blade].drive(u[blade], aligned)
+        if self.enforce.function:
+            call(self.enforce.function, self.enforce.state, plant.outputs, inputs)
         inputs[TAU_G_REF] = u[TAU_G_REF]
         for i in range(WIND, plant.input_count):
             inputs[i] = block.inputs[i, row]
@@ -187,4 +201,4 @@ class Stepper(State):
         if self.detail > _FMI_WARNING:
             return SET_FAILED
         self.detail = call(plant.do_step, plant.instance, (block.first + row) / RATE, DT, 1)
-        return STEP_FAILED if self.detail > _FMI_WARNING else 0
+        return STEP_FAILED if self.detail > _FMI_WARNING else RESTART * restarts

@@ -65,3 +65,20 @@ def test_a_restored_state_repeats_the_same_steps(compile_source):
             ends += fmu.getReal([refs["x"]])
         fmu.freeFMUstate(state)
     assert ends[0] == ends[1]
+
+
+def test_what_is_skipped_or_kept_still_follows_every_input(compile_source):
+    """More inputs than the mask of changes has bits, and a branch that is long enough to be jumped over."""
+    inputs = "".join(f"input Real u{i}; " for i in range(70))
+    long = "sin(x)^2 + cos(x)^2 + sin(2*x)^2 + cos(2*x)^2"
+    rate = f"noEvent(if u3 > 0 then {long} else 0) + exp(u1) + u2*u69 + sqrt(1 + u66)"
+    path = compile_source(f"model M {inputs} output Real x(start = 0, fixed = true); equation der(x) = {rate}; end M;")
+    with instance(path) as (fmu, refs):
+        total = 0
+        for step, (name, value, rate) in enumerate(
+            [("u2", 2, 2), ("u69", 3, 8), ("u66", 3, 9), ("u3", 1, 11), ("u1", np.log(2), 12), ("u3", 0, 10)]
+        ):
+            fmu.setReal([refs[name]], [value])
+            fmu.doStep(step, 1)
+            total += rate
+            assert fmu.getReal([refs["x"]]) == pytest.approx([total])

@@ -20,6 +20,7 @@ protected
   constant Types.Velocity v_min = 0.01 "Floor that keeps the tip-speed ratio finite in a calm";
   Types.Angle_deg beta[3] = {beta1, beta2, beta3} "Pitch angle of each blade";
   Types.Ratio c[3] "Cosine of each blade's azimuth";
+  Types.Ratio shadow[3] "The tower's shadow on each blade, as a share of the mean wind";
   Types.Ratio row[3] "Each blade's fractional row of the table, held at its edges";
   Types.Ratio column[3] "Each blade's fractional column of the table, held at its edges";
   Types.Ratio row0[3] "Whole row at or before each blade's";
@@ -29,8 +30,10 @@ equation
   for i in 1:3 loop
     // cos(azimuth + 2*pi/3*(i - 1)), expanded so that the blades share one sine and cosine
     c[i] = cos(azimuth)*cos(2*pi/3*(i - 1)) - sin(azimuth)*sin(2*pi/3*(i - 1));
-    v[i] = noEvent(max(wind - v_top
-      + wind_mean*(windShear(c[i], R, H, alpha) + towerShadow(c[i], R, H, alpha, r0, a, k)), v_min));
+    // Above the hub the shadow is constant, so it need not be computed again.
+    shadow[i] = noEvent(if c[i] < 0 then towerShadow(c[i], R, H, alpha, r0, a, k)
+      else towerShadow(0, R, H, alpha, r0, a, k));
+    v[i] = noEvent(max(wind - v_top + wind_mean*(windShear(c[i], R, H, alpha) + shadow[i]), v_min));
     lambda[i] = omega_r*R/v[i];
     row[i] = noEvent(min(max(1 + 2*lambda[i], 1), 41));
     column[i] = noEvent(min(max(min(beta[i] + 6, 0.2*beta[i] + 34), 1), 53));

@@ -17,27 +17,21 @@ model Linkage "What lies between an actuator and its blade, which can seize, run
   parameter Types.AngularVelocity_degs rate_return(min = 0) = 25 "Rate at which a freed blade rejoins its actuator";
   Types.Angle_deg slip(start = 0, fixed = true) "How far a seizure or a runaway has taken the blade from its actuator";
 protected
-  constant Types.Rate k = 50 "The blade closes on its goal over the last 20 ms, which steps of 10 ms can follow";
+  constant Types.Rate k = 50 "The blade closes on a stop or its actuator in the last 20 ms, which steps of 10 ms follow";
   Types.Ratio held "1 while the blade ignores its actuator, and otherwise 0";
   Types.AngularVelocity_degs forced "The blade's rate then";
-  Types.Angle_deg stop "The end stop that it then heads for, as the servo would read it";
-  Types.AngularVelocity_degs rate_min "Least rate towards the goal";
-  Types.AngularVelocity_degs rate_max "Greatest rate towards the goal";
-  Types.Angle_deg believed "The blade's angle without the misalignment";
+  Types.AngularVelocity_degs rejoining "The rate of the slip otherwise";
   Types.AngularVelocity_degs slip_rate "The blade's rate less the actuator's";
 equation
-  // These depend on the faults alone, so a solver computes them once for each step.
   held = noEvent(if max(seized, abs(runaway)) > 0 then 1 else 0);
-  forced = noEvent(if seized > 0 then 0 else runaway);
-  stop = noEvent(if runaway > 0 then beta_max else beta_min) - misaligned;
-  rate_min = noEvent(min(forced, (held - 1)*rate_return));
-  rate_max = noEvent(max(forced, (1 - held)*rate_return));
-
-  believed = beta_servo + slip;
-  slip_rate = noEvent(min(max(k*(held*stop + (1 - held)*beta_servo - believed), rate_min), rate_max))
-    - held*beta_rate_servo;
+  forced = noEvent(if seized > 0 then 0
+    else min(max(runaway, min(k*(beta_min - beta), 0)), max(k*(beta_max - beta), 0)));
+  // The slip is taken as a difference of angles, so that it ends at their rounding error, not in slow subnormal numbers.
+  rejoining = noEvent(min(max(k*(beta_servo - (beta_servo + slip)), -rate_return), rate_return));
+  // The first condition spares a healthy blade all of that.
+  slip_rate = noEvent(if abs(slip) > -held then if held > 0 then forced - beta_rate_servo else rejoining else 0);
   der(slip) = slip_rate;
-  beta = believed + misaligned;
+  beta = beta_servo + slip + misaligned;
   beta_rate = beta_rate_servo + slip_rate;
   annotation (
     experiment(StopTime = 2, Interval = 0.01),

@@ -1,12 +1,13 @@
 """The model's half of the C source. fmi2.c is the other half, and says what it expects here."""
 
+import collections
 import functools
 import json
 import math
 import operator
 from collections.abc import Iterable
 
-from windfdi.compilers.embedded.expression import OPERATIONS, TIME, Expr, Level, const, walk
+from windfdi.compilers.embedded.expression import OPERATIONS, TIME, Expr, Level, const, symbols, walk
 from windfdi.compilers.embedded.model import Ode
 from windfdi.compilers.embedded.ranges import ranges
 
@@ -14,6 +15,10 @@ _SIGNATURE = "const double *restrict r, const double *restrict k, double t, cons
 _TEMPLATES = {name: operation.c for name, operation in OPERATIONS.items()} | {
     "lookup": "{1} >= 0 ? {0}[(int){1}] : NAN"
 }
+_MASK_BITS = 64
+"""Input i has bit i % 64 in the mask of those that were set."""
+_WORTH_A_JUMP = 6
+"""Operations that only one branch of a choice needs, from which they are skipped when it is not taken."""
 
 
 def model_source(ode: Ode, identifier: str, guid: str) -> str:
@@ -38,7 +43,10 @@ def model_source(ode: Ode, identifier: str, guid: str) -> str:
     ]
     everything = printer.assign("values", computed)
     checks = printer.assign("holds", conditions)
-    each_step = printer.keep(per_step)
+    each_step = "".join(
+        f"    if (changed & {mask:#x}ull) {{\n{printer.keep(nodes)}    }}\n"
+        for mask, nodes in _by_inputs(per_step, ode).items()
+    )
     derivatives = printer.assign("dx", rates)
 
     defaults = [0.0] * len(ode.states) + [variable.start.value for variable in ode.inputs + ode.parameters]
@@ -65,7 +73,7 @@ static const double DEFAULTS[] = {{{", ".join(map(_number, defaults))}}};
 SELDOM static void parameters_changed(const double *restrict r, double *restrict k) {{
 {once}}}
 
-static void inputs_changed(const double *restrict r, double *restrict k) {{
+static void inputs_changed(const double *restrict r, double *restrict k, unsigned long long changed) {{
 {each_step}}}
 
 SELDOM static void start_values(const double *r, const double *k, double t, double *x) {{
@@ -91,6 +99,27 @@ static int compute_output({_SIGNATURE}, unsigned reference, double *value) {{
 def _frontier(roots: list[Expr], level: Level) -> list[Expr]:
     """The largest subexpressions that change no more often than `level`."""
     return [node for node in walk(roots, lambda node: node.level <= level) if node.level <= level and node.args]
+
+
+def _by_inputs(nodes: list[Expr], ode: Ode) -> dict[int, list[Expr]]:
+    """The nodes by the mask of the inputs that they depend on. Most depend on faults, which are seldom set."""
+    bits = {variable.symbol: 1 << i % _MASK_BITS for i, variable in enumerate(ode.inputs)}
+    groups = collections.defaultdict(list)
+    for node in nodes:
+        groups[functools.reduce(operator.or_, (bits.get(item, 0) for item in symbols(node)))].append(node)
+    return groups
+
+
+def _branches(nodes: list[Expr], roots: list[Expr]) -> dict[Expr, tuple[Expr, int]]:
+    """The nodes that only one large branch of a choice needs, each with the outermost such choice and the branch."""
+    needed_by: dict[Expr, tuple[Expr, int] | None] = dict.fromkeys(roots)
+    for node in reversed(nodes):
+        for i, arg in enumerate(node.args):
+            user = needed_by.get(node) or ((node, i) if node.op == "select" and i else None)
+            needed_by[arg] = user if needed_by.get(arg, user) == user else None
+    found = {node: branch for node in nodes if (branch := needed_by[node]) and node.args}
+    sizes = collections.Counter(found.values())
+    return {node: branch for node, branch in found.items() if sizes[branch] >= _WORTH_A_JUMP}
 
 
 def _interleave(nodes: list[Expr]) -> list[Expr]:
@@ -152,7 +181,10 @@ class _Printer:
         names: dict[Expr, str] = {}
         integers: dict[Expr, str] = {}  # the same values as C ints, where they are known to fit
         lines: list[str] = []
-        for node in _interleave(list(walk(roots, self.names.__contains__))):
+        nodes = list(walk(roots, self.names.__contains__))
+        branches = _branches([node for node in nodes if node not in self.names], roots)
+        deferred: dict[tuple[Expr, int], str] = collections.defaultdict(str)
+        for count, node in enumerate(_interleave(nodes)):
             known = proved.get(node)
             fits = known is not None and known.whole and known.small
             if node in self.names or node.op == "const":
@@ -160,9 +192,12 @@ class _Printer:
                 if fits:
                     integers[node] = f"(int){names[node]}"
                 continue
-            name, args = f"v{len(lines)}", [names[arg] for arg in node.args]
+            name, args = f"v{count}", [names[arg] for arg in node.args]
             template = "{} - 1" if node.op == "offset" and known else _TEMPLATES.get(node.op, "")
-            if fits and node.op == "floor" and proved[node.args[0]].low >= 0:
+            if (node, 1) in deferred or (node, 2) in deferred:
+                yes, no = (f"{{\n{deferred[node, i]}        {name} = {args[i]};\n    }}" for i in (1, 2))
+                line = f"double {name};\n    if ({args[0]} != 0) {yes} else {no}"
+            elif fits and node.op == "floor" and proved[node.args[0]].low >= 0:
                 line = f"const int {name} = (int){args[0]}"
             elif fits and node.op != "floor" and all(arg in integers for arg in node.args):
                 line = f"const int {name} = {template.format(*(integers[arg] for arg in node.args))}"
@@ -175,5 +210,8 @@ class _Printer:
             if line.startswith("const int"):
                 integers[node], name = name, f"(double){name}"
             names[node] = name
-            lines.append(f"    {line};\n")
+            if node in branches:
+                deferred[branches[node]] += f"        {line};\n"
+            else:
+                lines.append(f"    {line};\n")
         return "".join(lines), names

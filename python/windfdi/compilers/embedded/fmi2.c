@@ -10,6 +10,7 @@
 
 #define MODEL_FIELDS \
     int stale;        /* what k or the start values depend on was set after they were computed */ \
+    unsigned long long changed; /* the inputs that were set since k followed them: bit i % 64 for input i */ \
     double next_step; /* of the error control, or 0 for equal steps */ \
     double r[N_STORED]; \
     double k[N_KEPT + 1];
@@ -26,14 +27,22 @@ static State *refreshed(fmi2Component c) {
         parameters_changed(s->r, s->k);
         start_values(s->r, s->k, s->time, s->r);
         s->stale = 0;
+        s->changed = ~0ull;
     }
     return s;
+}
+
+static inline void follow_inputs(State *s) {
+    inputs_changed(s->r, s->k, s->changed);
+    s->changed = 0;
 }
 
 static fmi2Status check(fmi2Component c) {
     const State *s = refreshed(c);
     double holds[N_ASSERTIONS + 1];
-    for (int i = 0; i < N_STATES; i++)
+    double sum = 0; /* one test of it is quicker than one of each state */
+    for (int i = 0; i < N_STATES; i++) sum += s->r[i];
+    for (int i = 0; i < N_STATES && !isfinite(sum); i++)
         if (!isfinite(s->r[i])) return fail(c, "%s is not finite", STATE_NAMES[i]);
     check_assertions(s->r, s->k, s->time, s->r, holds);
     for (int i = 0; i < N_ASSERTIONS; i++)
@@ -88,12 +97,16 @@ static fmi2Status get(fmi2Component c, const fmi2ValueReference vr[], size_t n, 
 
 static fmi2Status set(fmi2Component c, const fmi2ValueReference vr[], size_t n, const fmi2Real value[]) {
     State *s = &((Instance *)c)->s;
+    const int starting = s->phase <= INITIALISING;
+    const unsigned settable = starting ? N_STORED - N_STATES : N_INPUTS;
+    s->stale |= starting;
     for (size_t i = 0; i < n; i++) {
-        if (vr[i] < N_STATES || vr[i] >= N_STORED)
+        const unsigned place = vr[i] - N_STATES; /* a state's wraps round, to beyond every parameter */
+        if (place >= settable) {
+            if (place < N_STORED - N_STATES) return fail(c, "parameters are fixed after initialisation");
             return fail(c, "value reference %u is neither an input nor a parameter", vr[i]);
-        if (vr[i] >= N_STATES + N_INPUTS && s->phase > INITIALISING)
-            return fail(c, "parameters are fixed after initialisation");
-        if (s->phase <= INITIALISING) s->stale = 1;
+        }
+        s->changed |= 1ull << place % 64;
         s->r[vr[i]] = value[i];
     }
     return fmi2OK;
@@ -191,7 +204,7 @@ fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominal[]
 fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
     EXPECT_STATES(n);
     State *s = refreshed(c);
-    inputs_changed(s->r, s->k);
+    follow_inputs(s);
     double slopes[N_STATES + 1];
     derivatives(s->r, s->k, s->time, s->r, slopes);
     memcpy(dx, slopes, n * sizeof *dx);
@@ -212,7 +225,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real step, fmi2Boolean no
     }
     const double ratio = step / s->r[MAX_STEP];
     if (!(step > 0 && ratio > 0 && ratio < 1e15)) return fail(c, "the step and rk4_max_step must be positive");
-    inputs_changed(s->r, s->k);
+    follow_inputs(s);
     if (s->next_step > 0) {
         const int stuck = controlled_steps(s->r, s->k, t, step, &s->next_step);
         if (stuck >= 0)

@@ -66,7 +66,7 @@ SELDOM static double fastest_rate(const double *r, const double *k, double t) {
 /* The step that error control starts from, or 0 if the model does not need it. */
 static double first_step(const double *r, double *k, double t) {
     if (!(r[TOLERANCE] > 0)) return 0;
-    inputs_changed(r, k);
+    inputs_changed(r, k, ~0ull);
     const double rate = fastest_rate(r, k, t);
     return rate * r[MAX_STEP] > 1 ? 1 / rate : N_SWITCHES ? r[MAX_STEP] : 0;
 }

@@ -36,6 +36,7 @@ MOVED = {
     "detectors.structure": "detectors.gfm.structure",
     "detectors.trained": "detectors.parts.trained",
     "fmi.units": "io.units",
+    "testing.keys": "io.place",
     "noise": "scenario.noise",
     "result": "results.result",
     "rotor": "turbine.rotor",

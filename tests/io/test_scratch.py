@@ -9,9 +9,10 @@ import time
 import psutil
 import pytest
 
-from windfdi.io.atomic import Partial, write_text
+from windfdi.io.atomic import write_text
 from windfdi.io.child import Child, Ended
 from windfdi.io.scratch import Scratch, clear_scratch
+from windfdi.partials import Partial
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it uses POSIX's locks, links and signals")
 HOLDER = "from windfdi.io.scratch import Scratch; s = Scratch(); (s.path / 'data').touch(); print(); input()"

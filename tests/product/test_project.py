@@ -29,7 +29,7 @@ LAYERS = [
     "fmi hosts compilers",
     "scenario io",
     "turbine compiled",
-    "paths errors _moved _version",
+    "paths partials errors _moved _version",
 ]
 
 

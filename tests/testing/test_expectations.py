@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windfdi import InputError
+from windfdi.io.place import Place
 from windfdi.testing.expectations import envelope, expectation
-from windfdi.testing.keys import Place
 from windfdi.testing.waveforms import Use, waveform
 
 TIME = np.arange(1001) * 0.01

@@ -107,5 +107,5 @@ def _built(model: str, compiler: str) -> Path:
     """A Modelica model as an FMU. Any other file is taken for one."""
     from windfdi.compilers import build_cached
 
-    is_model = model.endswith(".mo") or (not model.lower().endswith(".fmu") and not Path(model).is_file())
+    is_model = model.endswith(".mo") or not (model.lower().endswith(".fmu") or Path(model).is_file() or model.isalnum())
     return build_cached(model, compiler=compiler) if is_model else Path(model)

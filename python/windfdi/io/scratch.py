@@ -7,7 +7,7 @@ import tempfile
 import weakref
 from pathlib import Path
 
-from windfdi.io.atomic import SCRATCH, Partial, clear_partials
+from windfdi.partials import SCRATCH, Partial, clear_partials
 
 
 class _Root:

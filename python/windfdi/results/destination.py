@@ -7,8 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from windfdi.errors import InputError
-from windfdi.io.atomic import Partial, clear_partials, commit, writing
+from windfdi.io.atomic import commit, writing
 from windfdi.io.scratch import Scratch
+from windfdi.partials import Partial, clear_partials
 from windfdi.results.record import Record
 from windfdi.results.result import REPORT, SCORE, SIGNALS, Result
 

@@ -13,7 +13,7 @@ from windfdi.compilers import COMPILERS, openmodelica
 from windfdi.errors import InputError, SimulationError, suggest
 from windfdi.fmi.description.archive import Variable, open_archive
 from windfdi.fmi.description.parts import unfit, unsettable
-from windfdi.testing.keys import Place
+from windfdi.io.place import Place
 from windfdi.testing.process import run_job
 from windfdi.testing.script import Case, Settings
 from windfdi.testing.waveforms import Use, Waveform, waveform

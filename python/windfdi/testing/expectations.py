@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, StrictFloat, StrictStr, field_validator, model_validator
 
+from windfdi.io.place import Place
 from windfdi.io.toml import KeyProblem, Schema
-from windfdi.testing.keys import Place
 from windfdi.testing.waveforms import Use, Waveform, waveform
 from windfdi.turbine.signals import Floats
 

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field, StrictFloat, StrictStr
 
 from windfdi.errors import InputError
+from windfdi.io.place import Place
 from windfdi.io.toml import Schema, read_toml
 from windfdi.testing.expectations import Expectation, expectation
-from windfdi.testing.keys import Place
 from windfdi.turbine.signals import Floats
 
 FORMAT = 1

@@ -11,11 +11,11 @@ from pydantic import Field, StrictBool, StrictFloat, StrictStr, model_validator
 
 from windfdi.errors import InputError
 from windfdi.io import units
+from windfdi.io.place import Place
 from windfdi.io.tables.options import ColumnKey, SeriesOptions
 from windfdi.io.tables.series import Series
 from windfdi.io.tables.table import MAX_VALUES
 from windfdi.io.toml import KeyProblem, Schema
-from windfdi.testing.keys import Place
 from windfdi.turbine.signals import Floats
 
 

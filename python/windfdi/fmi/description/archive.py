@@ -49,7 +49,7 @@ class Variable(NamedTuple):
     def bounds(self) -> tuple[float, float]:
         """Its declared minimum and maximum, or those of its type."""
         own, inherited = self.declaration, self.declaration.declaredType
-        low, high = (_number(getattr(own, key) or getattr(inherited, key, None)) for key in ("min", "max"))
+        low, high = (number(getattr(own, key) or getattr(inherited, key, None)) for key in ("min", "max"))
         return -math.inf if low is None else low, math.inf if high is None else high
 
 
@@ -218,15 +218,16 @@ def _elements(item: Any) -> Iterator[Variable]:
     unit = item.unit or getattr(item.declaredType, "unit", None) or ""
     common = (item.valueReference, item.type, item.causality, item.variability, unit)
     if not item.shape:
-        yield Variable(item.name, *common, _number(item.start), item)
+        yield Variable(item.name, *common, number(item.start), item)
     elif item.type != "String":
         size, starts = math.prod(item.shape), (item.start or "").split() or [None]
         for i, index in enumerate(itertools.product(*(range(1, n + 1) for n in item.shape))):
             name = f"{item.name}[{','.join(map(str, index))}]"
-            yield Variable(name, *common, _number(starts[i % len(starts)]), item, i, size)
+            yield Variable(name, *common, number(starts[i % len(starts)]), item, i, size)
 
 
-def _number(text: str | None) -> float | None:
+def number(text: str | None) -> float | None:
+    """An attribute of a description; None if it is absent or no number."""
     try:
         return None if text is None else float({"true": "1", "false": "0"}.get(text, text))
     except ValueError:

@@ -6,7 +6,6 @@ One of the same form gives an FMU the ports of a detector or a controller.
 import contextlib
 import math
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +14,7 @@ from pydantic import Field, StrictFloat, StrictInt, StrictStr, model_validator
 from windfdi.compilers.target import Target
 from windfdi.errors import InputError, suggest
 from windfdi.fmi.description.roles import CONTROLLER, DETECTOR, FLAG, PLANT, RESIDUAL, ROLES, Role
+from windfdi.io.place import Place
 from windfdi.io.toml import Key, KeyProblem, Schema, Source, read_toml
 from windfdi.paths import SCENARIOS
 
@@ -93,16 +93,6 @@ class Settings(Schema):
         return self
 
 
-@dataclass(frozen=True)
-class _Entry(Source):
-    """One entry of a table, so that a schema's errors carry its whole key."""
-
-    key: Key = ()
-
-    def error(self, key: Key, message: str) -> InputError:
-        return super().error(self.key + key, message)
-
-
 class PortMap:
     """A checked map. Without a file it is the empty one, under which every port keeps its name.
 
@@ -172,7 +162,7 @@ class PortMap:
     def _link(self, key: Key, entry: Any) -> Link:
         if not isinstance(entry, str | dict):
             raise self.source.error(key, f"must be a variable's name in quotes, or a table, not {entry!r:.60}.")
-        place = _Entry(self.source.name, self.source.text, key)
+        place = Place(self.source.name, self.source.text, key=key)
         link = place.validate(Link, {"name": entry} if isinstance(entry, str) else entry)
         if link.equals is not None and not (key[0] == "ports" and str(key[1]).startswith(FLAG)):
             raise place.error(("equals",), "is for a detector's flags only.")

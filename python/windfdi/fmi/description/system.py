@@ -11,7 +11,7 @@ from typing import Any
 
 from windfdi.compilers import build_cached
 from windfdi.errors import InputError, suggest
-from windfdi.fmi.description.archive import Archive, Variable, open_archive
+from windfdi.fmi.description.archive import Archive, Variable, number, open_archive
 from windfdi.fmi.description.parts import Part, Setting, Tap, Wire, unfit, unsettable
 from windfdi.fmi.description.port_map import Link, PortMap, Value
 from windfdi.fmi.description.roles import CONTROLLER, DETECTOR, FLAG, PLANT, RESIDUAL, Role
@@ -324,7 +324,7 @@ class Fmu:
         for part in self.parts:
             description, file = part.archive.description, part.archive.path.name
             start = getattr(description.defaultExperiment, "startTime", None)
-            if self.map.settings.start_time is None and (start := _float(start)):
+            if self.map.settings.start_time is None and (start := number(start)):
                 self._note(
                     f"{file} suggests starting at {start:g} s, but starts at 0. A map's start_time changes that."
                 )
@@ -372,14 +372,7 @@ def _inner_step(archive: Archive) -> float:
     interface = archive.description.coSimulation
     fixed = not interface.canHandleVariableCommunicationStepSize or re.search("simulink|targetlink", archive.tool, re.I)
     suggested = getattr(archive.description.defaultExperiment, "stepSize", None) if fixed else None
-    return _float(interface.fixedInternalStepSize or suggested)
-
-
-def _float(text: str | float | None) -> float:
-    try:
-        return float(text or 0)
-    except ValueError:
-        return 0.0
+    return number(interface.fixedInternalStepSize or suggested) or 0.0
 
 
 def _as_seen(name: str, taps: Sequence[Tap]) -> Variable:

@@ -1,4 +1,4 @@
-"""What the tables of a script share: their place in it, and how a `kind` chooses their schema."""
+"""A key within a TOML file, for tables that are checked after the file's schema."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ S = TypeVar("S", bound=Schema)
 
 @dataclass(frozen=True)
 class Place(Source):
-    """A key of a script. `place / "inputs"` is a key below it, and files are found from `folder`."""
+    """`place / "inputs"` is a key below it, and files are found from `folder`."""
 
     folder: Path = Path()
     key: Key = ()

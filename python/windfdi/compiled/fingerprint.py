@@ -2,7 +2,6 @@
 
 import dis
 import hashlib
-import inspect
 import sys
 import types
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +15,7 @@ from windfdi.compiled.state import Layout
 
 _BUILT_IN = ("numpy", "numba", "scipy", *sys.stdlib_module_names)
 """Packages whose functions Numba has its own code for, or none."""
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
 
 def is_kernel(value: object) -> bool:
@@ -40,14 +40,29 @@ def references(function: Callable[..., Any]) -> Iterator[Any]:
     """The global and enclosed values that a function reads, with those that it takes from a module."""
     yield from (cell.cell_contents for cell in function.__closure__ or ())
     for code in codes(function.__code__):
-        value = None
-        for step in dis.get_instructions(code):
-            if step.opname == "LOAD_GLOBAL":
-                yield (value := function.__globals__.get(step.argval))
-            elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, types.ModuleType):
-                yield (value := getattr(value, step.argval, None))
-            elif step.opname != "EXTENDED_ARG":
-                value = None
+        for name in _globals_read(code):
+            yield (value := function.__globals__.get(name))
+            if isinstance(value, types.ModuleType):
+                yield from _members(value, code.co_names, {value})
+
+
+def _globals_read(code: types.CodeType) -> Iterator[str]:
+    """From the bytecode itself, since `dis.get_instructions` would take a twentieth of a start."""
+    high = 0
+    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == _LOAD_GLOBAL:
+            yield code.co_names[(high | low) >> 1]
+        high = (high | low) << 8 if operation == dis.EXTENDED_ARG else 0
+
+
+def _members(module: types.ModuleType, names: Sequence[str], seen: set[types.ModuleType]) -> Iterator[Any]:
+    """Those with these names, also of the modules among them."""
+    for name in names:
+        if (value := vars(module).get(name)) is not None:
+            yield value
+            if isinstance(value, types.ModuleType) and value not in seen:
+                seen.add(value)
+                yield from _members(value, names, seen)
 
 
 class _Walk:
@@ -107,7 +122,8 @@ def fingerprint(function: Callable[..., Any], kinds: Sequence[Kind]) -> str:
     while new := sorted(walk.names - done):
         done.update(new)
         for cls in walk.classes:
+            members = {name: member for base in reversed(cls.__mro__) for name, member in vars(base).items()}
             for name in new:
-                if (member := inspect.getattr_static(cls, name, None)) is not None:
-                    walk.add((name, member))
+                if members.get(name) is not None:
+                    walk.add((name, members[name]))
     return walk.digest.hexdigest()

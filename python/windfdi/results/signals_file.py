@@ -105,6 +105,14 @@ def _to_arrow(column: NDArray[Any]) -> Any:
     return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, pa.py_buffer(data)])
 
 
+def _to_numpy(column: Any) -> NDArray[Any]:
+    """Likewise without `to_numpy`."""
+    if column.type == pa.bool_():
+        bits = np.unpackbits(np.frombuffer(column.buffers()[1], np.uint8), bitorder="little")
+        return bits[column.offset :][: len(column)].view(bool)
+    return np.from_dlpack(column)
+
+
 class SignalFile:
     """Reads a file that SignalWriter wrote."""
 
@@ -139,7 +147,7 @@ class SignalFile:
             with pq.ParquetFile(self.path) as file:
                 for group in range(file.num_row_groups if columns else 0):
                     table = file.read_row_group(group, columns=list(columns), use_threads=False)
-                    yield np.array([table[name].to_numpy() for name in columns])
+                    yield np.array([_to_numpy(table[name].combine_chunks()) for name in columns])
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path}: is damaged: {error}") from None
 

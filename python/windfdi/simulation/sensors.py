@@ -37,6 +37,11 @@ def sensor_names(turbine: Turbine) -> list[str]:
     return [name for name in turbine.measurements if name != STATE]
 
 
+@inlined
+def _spoilt(true: float, block: Block, row: int, sensor: int) -> float:
+    return float((block.gain[sensor, row] * true if block.has_gains else true) + block.offset[sensor, row])
+
+
 class ServoFeedback(State):
     """What one pitch servo takes for its blade's angle: the mean of two readings, which are the same for a lone sensor.
 
@@ -136,15 +141,10 @@ class Sensors(State):
         """Write a row's measurements, with their noise and faults."""
         y, true, wind = block.measurements[row], block.outputs[row], block.inputs[WIND, row] + self.wind_bias
         for j in range(WIND_M):
-            y[j] = true[_SOURCE[j]]
-        y[WIND_M] = wind
+            y[j] = _spoilt(true[_SOURCE[j]], block, row, j)
+        y[WIND_M] = _spoilt(wind, block, row, WIND_M)
         for j in range(_FIRST_DECLARED, len(self.sources)):
-            y[j] = wind if self.sources[j] == _THE_WIND else true[self.sources[j]]
-        if block.has_gains:
-            for j in range(len(self.sources)):
-                y[j] *= block.gain[j, row]
-        for j in range(len(self.sources)):
-            y[j] += block.offset[j, row]
+            y[j] = _spoilt(wind if self.sources[j] == _THE_WIND else true[self.sources[j]], block, row, j)
 
     def hold(self, block: Block, row: int) -> None:
         """Let the slow sensors keep their readings, and pass the pitch readings to the servos."""

@@ -1,6 +1,6 @@
 """What it costs to run ROSCO and OpenFAST through windfdi, as ratios to their own time.
 
-It needs `pip install --no-deps rosco`, and OpenFAST for the last line. Wall time needs an idle machine.
+It needs `pip install --no-deps rosco`, and OpenFAST. Wall time needs an idle machine.
 """
 
 import ctypes
@@ -91,18 +91,24 @@ def main(folder: Path) -> None:
 
     calls = own_calls(windfdi.run(hosted, compiler="embedded"), folder)
     alone, both = cost(run(plain)), cost(run(hosted))
-    each = [f"{seconds / plain.steps * 1e6:.1f}" for seconds in (calls[1], alone[1], both[0])]
-    print("µs a step: ROSCO's own calls {}, a plain run {}, a run with ROSCO {}".format(*each))
-    print(f"A run with ROSCO over the other two, wall time: {both[0] / (calls[0] + alone[0]):.2f}")
-    print(f"The same in processor time, of both processes: {both[1:].sum() / (calls[1] + alone[1]):.2f}")
-
     case = plain.replace(plant=str(folder / "NREL-5MW.fst"), duration=60)
     try:
         run(case.replace(duration=1))()
     except windfdi.InputError as error:
         raise SystemExit(str(error)) from None
     _, ours, theirs = cost(run(case), repeats=1)
-    print(f"All of windfdi over OpenFAST: {ours / theirs:.1%} of {theirs / case.steps * 1e3:.1f} ms a step")
+
+    parts = calls + alone
+    print(
+        "The 5 MW turbine with `likelihood`, and ROSCO without its log. A side that waits spins while a core is free.\n"
+    )
+    print("| What | Cost |\n|---|---|")
+    print(f"| ROSCO's own calls, from compiled code | {calls[1] / plain.steps * 1e6:.1f} µs a step |")
+    print(f"| A run without ROSCO | {alone[1] / plain.steps * 1e6:.1f} µs a step |")
+    print(f"| A run with ROSCO over their sum, in wall time | {both[0] / parts[0]:.2f} |")
+    print(f"| The same in processor time, of both processes | {both[1:].sum() / parts[1]:.2f} |")
+    print(f"| OpenFAST at `DT` = 0.01 | {theirs / case.steps * 1e3:.1f} ms a step |")
+    print(f"| All of windfdi beside it | {ours / theirs:.1%} |")
 
 
 if __name__ == "__main__":

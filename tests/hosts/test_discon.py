@@ -221,6 +221,15 @@ def test_a_library_gets_the_sensors_that_are_left(toy, tmp_path):
     assert record[15][1:] == pytest.approx(0.98 * 30_000 * result["omega_g_m2"][1:])
 
 
+def test_the_aeroelastic_plants_ports_reach_a_library_through_its_sensors(toy, tmp_path):
+    turned = scenario(fault("yaw", "misaligned", 15, 0, 1), duration=1, turbine="instrumented-5mw")
+    result = run(turned.replace(controller=toy("plain"), sensors={"without": ["M_flap2_m"]}), detectors=[])
+    record = dict(enumerate(np.fromfile(tmp_path / "calls.bin", np.float32).reshape(-1, 128)[:-1].T, 1))
+    for number, name in {30: "M_flap1_m", 31: "M_flap2", 53: "a_fore_aft_m", 60: "azimuth_m"}.items():
+        assert record[number] == pytest.approx(result[name])
+    assert (result["yaw_error"][-1], record[24][-1]) == (15, 0)
+
+
 def test_roscos_own_servo_is_noted(five_megawatts, case):
     change(case, "DISCON.IN", PA_Mode=2)
     assert "sets PA_Mode" in run(five_megawatts(duration=1)).info.notes[0]

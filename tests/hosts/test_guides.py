@@ -33,7 +33,7 @@ def follow(case, rosco, tmp_path, monkeypatch):
 
 def test_the_page_on_rosco(follow):
     follow("rosco-bladed.md", [])
-    speeds = [windfdi.load(f"results/{name}")["omega_g"][18_000:25_000].mean() for name in ("named", "accommodated")]
+    speeds = [windfdi.load(f"results/{name}")["omega_g"][18_000:25_000].mean() for name in ("plain", "accommodated")]
     assert speeds == pytest.approx([129, 123], abs=0.7)
 
 

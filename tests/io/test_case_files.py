@@ -20,10 +20,12 @@ tower.dat   TwrFile  - Bare
 "a.dat" 'b.dat'  BStCfiles - Two
 1   OutFile - No file at all
 "wind/field"  FileNameRoot - Without its endings
+"hydro/semi"  PotFile - The same
 5e6     ! VS_RtPwr - As ROSCO writes
 @more.dat
 """
 FILES = ["sub dir/blade.dat", "tower.dat", "a.dat", "b.dat", "wind/field.wnd", "wind/field.sum", "more.dat"]
+FILES += ["hydro/semi.hst", "hydro/semi.1", "hydro/semi.12d"]
 
 
 @pytest.fixture(params=["utf-8 \n", "utf-8-sig \r\n", "cp1252 \r\n"])

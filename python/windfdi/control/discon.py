@@ -22,6 +22,7 @@ from windfdi.control.trim import Trim
 from windfdi.errors import InputError, SimulationError
 from windfdi.hosts import discon_host, records
 from windfdi.hosts.link import Link, Swap
+from windfdi.hosts.staging import YAW_INPUT
 from windfdi.io.inputs.case_files import InputFile, named_files
 from windfdi.scenario.case import Case
 from windfdi.turbine import Turbine
@@ -166,7 +167,6 @@ class DisconController(Controller):
         folder: where it works; by default that of its input, or the one above if it names that folder itself.
     """
 
-    wanted = tuple(records.STRUCTURAL)
     may_stop = True
 
     def __init__(
@@ -193,6 +193,9 @@ class DisconController(Controller):
             raise InputError(f"{library}: pitch must be 'collective' or 'individual', not {pitch!r}.")
         self.name, self.library, self.input = Path(library).name, Path(library), input
         self._turbine, self._pitch, self._folder = turbine or Turbine(), pitch, folder
+        # A plant's `yaw_error` is the true angle, and a vane does not show the yaw's fault.
+        blind = any(kind.port == YAW_INPUT for kinds in self._turbine.kinds.values() for kind in kinds.values())
+        self.wanted = [name for name in records.STRUCTURAL if not (blind and name == "yaw_error")]
         self._entries = [str(entry)] if entry else [*_USUAL_ENTRIES]
         self._link: Link | None = None
         self._case: Case | None = None
@@ -303,6 +306,8 @@ class DisconController(Controller):
             )
         if calls.unheeded and not self._case:
             yield f"{self.name} asked for the brake or for yaw, which the plant does not follow."
+        if self._case and (interval := self._case.servo.number("DLL_DT", DT)) != DT:
+            yield f"{self.name} is called every {DT} s, and not every {interval:g} s as DLL_DT asks."
         if "wind" not in self._turbine.twins:
             yield f"The turbine has no anemometer, so {self.name} got a wind of 0 in record 27."
         with contextlib.suppress(InputError):  # it need not be a file of ROSCO's

@@ -350,15 +350,23 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     """`base` with the changes: top-level tables merge key by key, sensors and components by name; the rest is replaced.
 
     A wind file replaces a mean and the turbulence that went with it. A mean replaces a file and its options.
+    `fields` replace either, and either them.
     """
     merged = dict(base)
     old, new = base.get("wind"), changes.get("wind")
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         dropped: list[str] = []
-        if new.get("file") is not None and "file" not in old:
-            dropped = ["mean", "turbulence"]
-        elif new.get("mean") is not None and "file" in old:
-            dropped = ["file", *WindFileOptions.model_fields, *(() if old.get("turbulence") else ("turbulence",))]
+        if new.get("fields") is not None:
+            dropped = ["mean", "turbulence", "file", *WindFileOptions.model_fields]
+        elif new.get("file") is not None and "file" not in old:
+            dropped = ["mean", "turbulence", "fields"]
+        elif new.get("mean") is not None and old.keys() & {"file", "fields"}:
+            dropped = [
+                "file",
+                "fields",
+                *WindFileOptions.model_fields,
+                *(() if old.get("turbulence") else ("turbulence",)),
+            ]
         merged["wind"] = {key: value for key, value in old.items() if key not in dropped}
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)

@@ -25,6 +25,11 @@ _TITLE_LINES = 2
 _WHOLE = slice(None)
 _MAX_TEXT = 4e6  # bytes; anything larger is data
 _ORIGINALS = "original"  # beside a copy, a link to the folder that it came from
+_FILE_SETS = (
+    (".wnd", ".sum", ".twr"),  # a wind field in Bladed's format
+    (".hst", ".1", ".3", ".7", ".8", ".9", ".10d", ".10s", ".11d", ".11s", ".12d", ".12s", ".ss", ".ssexctn"),  # WAMIT
+)
+"""Files that are named together, without these endings. A set always has its first."""
 _NEIGHBOURS = (
     ("AbortLevel", "TMax", "DT"),
     ("NRotors", "CompElast", "CompInflow", "CompAero", "CompServo"),
@@ -250,10 +255,10 @@ def _possible_names(line: str) -> list[str]:
 
 
 def _named(file: Path, name: str) -> list[Path]:
-    """The file of this name. A wind field in Bladed's format is named without the endings of its files."""
+    """The file of this name, or the set of files."""
     path = _beside(file, name)
-    stem = [Path(f"{path}{ending}") for ending in (".wnd", ".sum", ".twr")] if os.path.isfile(f"{path}.wnd") else []
-    return [each for each in (path, *stem) if os.path.isfile(each)]
+    endings = [ending for each in _FILE_SETS if os.path.isfile(f"{path}{each[0]}") for ending in each]
+    return [Path(f"{path}{ending}") for ending in ("", *endings) if os.path.isfile(f"{path}{ending}")]
 
 
 def _beside(file: Path, name: str) -> Path:

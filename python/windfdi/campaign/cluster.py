@@ -53,7 +53,7 @@ class _Files(distributed.WorkerPlugin):  # type: ignore[misc]
 
     def _port_map(self, path: str, compiler: str) -> str:
         """The map with each model as a built FMU, by a relative path."""
-        port_map = PortMap(path)
+        port_map = PortMap(path, any_port=True)
         data: dict[str, Any] = port_map.settings.model_dump(exclude_unset=True) | {"format": port_map.settings.format}
         for key, model in port_map.models().items():
             fmu = self._add(str(Path(built(model, compiler)).resolve()))

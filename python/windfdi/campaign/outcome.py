@@ -125,3 +125,5 @@ class Outcome(BaseModel):
     accommodated: Accommodated | None = None
     seconds: float = 0.0
     """Of processor time for the whole run, without compilation."""
+    calibration_seconds: float = 0.0
+    """Of those, the ones before its first sample, if it was calibrated."""

@@ -73,6 +73,7 @@ class Shared(BaseModel):
     compiler: str
     probe: bool
     accommodate: bool
+    calibrate: bool = False
 
     def settings(self, controller: Entrant | None, seed: int, **more: Any) -> Settings:
         """Those of one run, with new detectors."""
@@ -149,6 +150,7 @@ class Plan(Shared):
             "another first seed": self.first_seed,
             "another --vary-wind": self.vary_wind,
             "another --probe": self.probe,
+            "another --calibrate": self.calibrate,
             "another --accommodate": self.accommodate,
             "another detector to drive the accommodation": [(own, sorted(files)) for own, files in drivers],
         }
@@ -244,6 +246,7 @@ def make_plan(
     plan = Plan(
         compiler=compiler,
         probe=settings.probe,
+        calibrate=settings.calibrate,
         accommodate=settings.accommodate,
         sweeps=sweeps,
         detectors=entrants,

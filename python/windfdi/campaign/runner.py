@@ -40,6 +40,7 @@ def run(
     compiler: str = "auto",
     accommodate: bool = False,
     probe: bool = False,
+    calibrate: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     include: Sequence[str | Path] = (),
@@ -59,7 +60,7 @@ def run(
         components: those to score, such as `"pitch"`; by default all. The runs are the same.
         first_seed: the first noise seed.
         vary_wind: whether each run's seed is also added to the wind's.
-        turbine, fmu, ports, compiler, accommodate, probe: as for `windfdi.run`.
+        turbine, fmu, ports, compiler, accommodate, probe, calibrate: as for `windfdi.run`.
         workers: the number of local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
         include: more files or folders that a detector reads. They go to Dask workers, and must not change.

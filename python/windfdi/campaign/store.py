@@ -136,6 +136,7 @@ class Store:
         """Keep a run, with what is saved of it for other detectors."""
         if (saved := self.read(outcome.case, outcome.seed)) and saved.detectors:
             more = {"detectors": outcome.detectors | saved.detectors, "seconds": saved.seconds + outcome.seconds}
+            more["calibration_seconds"] = saved.calibration_seconds + outcome.calibration_seconds
             outcome = saved.model_copy(update=more | {"error": outcome.error})
         self.save(outcome)
 

@@ -240,7 +240,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
         complete, steps, seconds = complete + 1, steps + outcome.samples - 1, seconds + outcome.seconds
         notes = list(dict.fromkeys([*notes, *outcome.notes]))[:MAX_NOTES]
         spent: dict[str | None, float] = {n: d.seconds for n, d in outcome.detectors.items() if d.seconds is not None}
-        spent[None] = outcome.seconds - sum(spent.values())
+        spent[None] = outcome.seconds - outcome.calibration_seconds - sum(spent.values())
         for key, value in spent.items():
             costs[key][float(f"{value / outcome.samples * 1e6:.3g}")] += 1
         for entrant in plan.detectors:
@@ -272,6 +272,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
         "steps": steps,
         "failures": failures,
         "notes": list(dict.fromkeys([*plan.notes, *notes])),
+        "calibrated": plan.calibrate,
         "components": list(chosen) or None,
         "results": results,
         "equal_false_alarms": equal,

@@ -84,12 +84,14 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     planned, plant = _open(json.dumps(job.scenario), job.compiler)
     setup = planned.drawn(job.seed, plant)
     scenario = setup.scenario
-    settings, faults = job.settings(job.controller, job.seed, fmu=plant, signals=False), scenario.faults
+    faults, calibrate = scenario.faults, job.calibrate and not job.check
+    settings = job.settings(job.controller, job.seed, fmu=plant, signals=False, calibrate=calibrate)
     points = _Points(faults)
     watch.beat()
     with Loop(setup, settings, compare=False, observer=points.add, clock=watch.seconds, progress=watch.beat) as loop:
         if job.check:
             return job.outcome()
+        ready = watch.seconds()
         loop.run_to_end()
     result = loop.result
     info = result.info
@@ -111,6 +113,7 @@ def run_job(job: Job, watch: Watch) -> Outcome:
         outcome.accommodated = Accommodated(
             energy_J=fared.energy_J, within_limits=fared.within_limits, shutdowns=len(acted.downtime())
         )
+    outcome.calibration_seconds = (ready - start) * calibrate
     outcome.seconds = watch.seconds() - start
     return outcome
 

@@ -33,6 +33,7 @@ def campaign(
     compiler: options.Compiler = "auto",
     accommodate: options.Accommodate = False,
     probe: options.Probe = False,
+    calibrate: options.Calibrate = False,
     workers: Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     include: Annotated[
@@ -69,6 +70,7 @@ def campaign(
             compiler=compiler,
             accommodate=accommodate,
             probe=probe,
+            calibrate=calibrate,
             workers=workers,
             scheduler=scheduler,
             include=include or (),

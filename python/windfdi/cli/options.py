@@ -32,6 +32,9 @@ Fmu = Annotated[Path | None, typer.Option(help="An FMU or a .fst case in place o
 Ports = Annotated[Path | None, typer.Option(metavar="MAP.toml", help="A port map for the plant.")]
 Accommodate = Annotated[bool, typer.Option("--accommodate", help="Let the first detector act on the control.")]
 Probe = Annotated[bool, typer.Option("--probe", help="Add a small probing signal to the commands.")]
+Calibrate = Annotated[
+    bool, typer.Option("--calibrate", help="First give each detector a healthy stretch, to learn or set thresholds on.")
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 NoSignals = Annotated[bool, typer.Option("--no-signals", help="Keep only the flags and the scores.")]
 Platforms = Annotated[

@@ -30,6 +30,8 @@ class DetectorInfo(BaseModel):
     """What its method `learned` gave at the end, by channel or component."""
     notes: list[str] = Field(default_factory=list)
     """What its method `notes` gave: a few lines for the user."""
+    raised: dict[str, float] = Field(default_factory=dict)
+    """The factor on each threshold that a calibration raised."""
 
 
 class FmuInfo(BaseModel):
@@ -104,6 +106,7 @@ class RunInfo(BaseModel):
     engine: str | None = None
     controller: str | None = None
     probe: bool = False
+    calibrated: bool = False
     fmu: FmuInfo | None = None
     data_hashes: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each data file, by its key."""

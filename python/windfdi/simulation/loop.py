@@ -9,12 +9,13 @@ from typing import Any, NoReturn
 
 from windfdi.control.base import checked_commands, refused
 from windfdi.control.probe import probe
-from windfdi.detectors.registry import USER_ERRORS, make_detectors
+from windfdi.detectors.registry import USER_ERRORS, with_recipes
 from windfdi.errors import InputError, SimulationError
 from windfdi.plants import open_plant
 from windfdi.results.record import FmuInfo
 from windfdi.scenario import Scenario, Setup, resolve
 from windfdi.simulation.block import BLOCK_SIZE, WIND, Block
+from windfdi.simulation.calibration import Calibration, Stretch, healthy_setup, other_seed
 from windfdi.simulation.controllers import fresh_copy, is_named, make_controller
 from windfdi.simulation.detection import Detection
 from windfdi.simulation.feedback import BASELINE_COLUMNS, BASELINES, Feedback
@@ -63,11 +64,13 @@ class Loop(Pipeline):
         self._notes: list[str] = []
 
         setup = resolve(scenario, turbine=settings.turbine, fmu=settings.fmu)
-        detectors = make_detectors(settings.detectors, setup.turbine, self._notes)
-        monitors = [Monitor(name, detector, setup.turbine, clock) for name, detector in detectors.items()]
+        detectors = with_recipes(settings.detectors, setup.turbine, self._notes)
+        monitors = [Monitor(name, detector, setup.turbine, clock) for name, (detector, _) in detectors.items()]
         self.plant = open_plant(setup, settings.fmu, settings.ports, settings.compiler)
         self.setup = setup.drawn(int(settings.seed), self.plant)
         self.start = self.plant.prepare(self.setup)
+        if settings.calibrate and detectors:
+            monitors = list(self._calibration(settings).monitors(detectors, clock))
         self.control = make_controller(settings.controller, self.setup, self.start.point)
         self.wiring = wire(self.setup, self.plant, every_output=settings.signals, wanted=self.control.wanted)
         super().__init__(settings, monitors, **self._description(settings))
@@ -89,6 +92,7 @@ class Loop(Pipeline):
             "seed": int(settings.seed),
             "engine": settings.engine or ("stepped" if self.control.in_python else "compiled"),
             "probe": settings.probe,
+            "calibrated": settings.calibrate,
             "controller": self.control.name,
             "fmu": FmuInfo(model=plant.model, tool=plant.tool, sha256=plant.sha256),
         }
@@ -135,10 +139,30 @@ class Loop(Pipeline):
                 self._run_baseline(baseline, tally)
         return Feedback(self._rig.stepper, self.monitors[0], scenario, setup.turbine, self.start.point, tallies)
 
+    def _unwatched(self, settings: Settings) -> Settings:
+        """Those of another run on this plant, which has no detectors and keeps nothing."""
+        plain = replace(settings, detectors=(), accommodate=False, fmu=self.plant, out=None, signals=False)
+        return replace(plain, controller=fresh_copy(plain.controller))
+
+    def _calibration(self, settings: Settings) -> Calibration:
+        """Simulate the healthy stretch."""
+
+        def beat(*_: float) -> None:
+            if self._progress:
+                self._progress(0.0, self.setup.scenario.duration)
+
+        healthy = healthy_setup(self.setup, int(settings.seed))
+        stretch, plain = Stretch.empty(healthy), replace(self._unwatched(settings), seed=other_seed(int(settings.seed)))
+        try:
+            with Loop(healthy, plain, observer=stretch.add, progress=beat) as loop:
+                loop.run_to_end()
+        except SimulationError as error:
+            raise SimulationError(f"the healthy stretch for the calibration failed: {error}") from None
+        stretch.finish(healthy.turbine)
+        return Calibration(stretch, healthy.turbine, beat)
+
     def _run_baseline(self, scenario: Scenario, tally: Tally) -> None:
-        plain = replace(self.settings, detectors=(), accommodate=False, fmu=self.plant, out=None, signals=False)
-        plain = replace(plain, controller=fresh_copy(plain.controller))
-        with Loop(replace(self.setup, scenario=scenario), plain, observer=tally.add) as loop:
+        with Loop(replace(self.setup, scenario=scenario), self._unwatched(self.settings), observer=tally.add) as loop:
             try:
                 loop.run_to_end()
             except SimulationError:  # what accommodation is there to prevent

@@ -39,6 +39,7 @@ def run(
     compiler: str = "auto",
     accommodate: bool = False,
     probe: bool = False,
+    calibrate: bool = False,
     out: str | Path | None = None,
     report: bool = True,
     signals: bool = True,
@@ -59,6 +60,7 @@ def run(
         ports: a port map, for an FMU with other names or units, or for several FMUs wired together.
         accommodate: whether the first detector's flags and estimates act on the control.
         probe: whether to add the probing signal to the commands.
+        calibrate: whether every detector first gets a healthy stretch, to learn from or to have its thresholds set on.
         compiler: `auto`, `openmodelica` or `embedded`, for a plant that must be built.
         out: a folder for signals.parquet, score.json and report.html.
         report: whether that folder gets the report.
@@ -106,6 +108,7 @@ class Simulation:
         compiler: str = "auto",
         accommodate: bool = False,
         probe: bool = False,
+        calibrate: bool = False,
         out: str | Path | None = None,
         report: bool = True,
         signals: bool = True,

@@ -26,6 +26,7 @@ class Settings:
     engine: str | None = None
     accommodate: bool = False
     probe: bool = False
+    calibrate: bool = False
 
     turbine: str | Path | None = None
     fmu: str | Path | Plant | None = None

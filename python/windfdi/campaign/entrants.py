@@ -71,6 +71,8 @@ class Entrant(BaseModel):
     @property
     def curve(self) -> str:
         """Its name without a swept sensitivity."""
+        if SENSITIVITY not in self.varied():
+            return self.name
         others = ", ".join(f"{option}={value}" for option, value in self.varied().items() if option != SENSITIVITY)
         return self.family + (f"({others})" if others else "")
 

@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const PALETTE = ["#1f6fb5", "#e08a1e", "#3a9a5c", "#8e5bb5", "#17a2b8", "#8c564b", "#d668a8", "#6b7785", "#a5a51f", "#20304a"];
-const VERDICTS = ["pass", "late", "missed", "fail"], LIMIT = "#c62828";
+const VERDICTS = ["pass", "late", "chance", "missed", "fail"], LIMIT = "#c62828";
 
 // Plotly reads some HTML in labels, so users' text is escaped.
 const escaped = (s) => String(s).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -11,8 +11,8 @@ const unique = (items) => [...new Set(items)];
 const colour = (name, names = data.detectors) => PALETTE[names.indexOf(name) % PALETTE.length];
 const faultKey = (fault) => `${fault.id} ${fault.target} ${fault.kind}`;
 const point = () => byId("point")?.value ?? data.results[0].at;
-const chosen = () => data.results.filter((row) => row.at === point());
-const faults = data.results[0].faults;
+const chosen = () => data.results.filter((row) => row.at === point() && row.featured);
+let faults = data.results[0].faults;  // a sweep of the turbine changes them
 
 function plot(element, traces, layout) {
   const base = { font: { family: "system-ui, sans-serif", size: 12 }, margin: { l: 60, r: 16, t: 40, b: 50 }, showlegend: true,
@@ -40,6 +40,20 @@ function fillTable(name, table) {
   }
 }
 
+function drawTradeOff() {
+  const percent = (figure) => figure && { mean: 100 * figure.share, ci: figure.ci?.map((end) => 100 * end) };
+  const traces = data.curves[point()].map(({ detector, points }) => ({ name: escaped(detector), mode: "lines+markers", cliponaxis: false,
+    x: points.map((p) => 100 * Math.max(p.healthy_flagged.share, data.least)), y: points.map((p) => 100 * p.faulty_isolated.share),
+    error_y: bars(points.map((p) => percent(p.faulty_isolated))), text: points.map((p) => escaped(p.detector)),
+    line: { color: colour(detector) }, hovertemplate: "%{text}<br>%{y:.1f}% isolated, %{x:.3~r}% flagged<extra></extra>" }));
+  const shapes = data.budgets.map((share) => ({ type: "line", x0: 100 * share, x1: 100 * share, yref: "paper", y0: 0, y1: 1,
+    line: { color: "#566371", width: 1, dash: "dot" } }));
+  const ticks = [0.001, 0.01, 0.1, 1, 10, 100];
+  plot(byId("trade-off"), traces, { height: 480, shapes, yaxis: { range: [0, 100], title: { text: "Faulty time isolated, %" } },
+    xaxis: { type: "log", range: [Math.log10(100 * data.least), 2], tickvals: ticks, ticktext: ticks.map((x, i) => (i ? "" : "≤") + x),
+      title: { text: "Healthy time flagged, %" } } });
+}
+
 function drawDelays() {
   const rows = chosen(), width = 0.8 / rows.length;
   const traces = rows.map((row, j) => {
@@ -47,7 +61,7 @@ function drawDelays() {
     const of = (key) => found.map((delay) => delay[key]);
     return { type: "box", name: escaped(row.detector), x: found.map((delay) => delay.i - 0.4 + (j + 0.5) * width), width: 0.8 * width,
       lowerfence: of("min"), q1: of("p25"), median: of("median"), q3: of("p75"), upperfence: of("max"),
-      line: { color: colour(row.detector), width: 2 }, hoverinfo: "y+name" };
+      line: { color: colour(row.curve), width: 2 }, hoverinfo: "y+name" };
   });
   const limits = rows[0].faults.map((fault, i) => ({ x: [i - 0.45, i + 0.45, null], y: [fault.limit_s, fault.limit_s, null] }));
   traces.push({ x: limits.flatMap((l) => l.x), y: limits.flatMap((l) => l.y), mode: "lines", name: "limit", showlegend: false,
@@ -67,7 +81,7 @@ function drawMisses() {
     const points = missed.flatMap((i, y) => row.faults[i].misses.map((miss) => ({ ...miss, y: y - 0.4 + (0.8 * (j + 0.5)) / rows.length })));
     return { mode: "markers", name: escaped(row.detector), x: points.map((p) => p.wind), y: points.map((p) => p.y), hoverinfo: "text+name",
       text: points.map((p) => `${p.count} missed in ${escaped(p.scenario)}<br>${p.wind} m/s, ${p.P_g / 1e6} MW, pitch ${p.beta} deg`),
-      marker: { color: colour(row.detector), opacity: 0.75, size: points.map((p) => 5 + 9 * Math.sqrt(p.count / most)) } };
+      marker: { color: colour(row.curve), opacity: 0.75, size: points.map((p) => 5 + 9 * Math.sqrt(p.count / most)) } };
   });
   const shapes = missed.map((_, y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y + 0.5, y1: y + 0.5, line: { color: "#d8dee5", width: 1 } }));
   plot(byId("misses"), traces, { height: 130 + missed.length * (26 + 6 * rows.length), shapes,
@@ -78,7 +92,7 @@ function drawMisses() {
 }
 
 function drawConfusion() {
-  const row = chosen().find((row) => row.detector === byId("detector").value), others = ["several", "group", "none"];
+  const row = chosen().find((row) => row.curve === byId("detector").value), others = ["several", "group", "none"];
   const blamed = row.faults.flatMap((fault) => Object.keys(fault.blamed)).filter((name) => !others.includes(name));
   const columns = unique([...row.faults.map((fault) => fault.target), ...blamed, ...others]);
   const cells = (value) => row.faults.map((fault) => columns.map((name) => value(fault, name, fault.blamed[name] ?? 0)));
@@ -114,7 +128,7 @@ function drawSweep([key, values], index) {
     const name = isOption ? data.families[row.detector] + rest.join("") : row.detector;
     lines.set(name, [...(lines.get(name) ?? []), { x: all[key], ...figures(row) }]);
   }
-  const numeric = values.every((value) => typeof value === "number"), names = isOption ? [...lines.keys()] : data.detectors;
+  const numeric = values.every((value) => typeof value === "number"), names = unique([...data.detectors, ...lines.keys()]);
   const logarithmic = numeric && Math.min(...values) > 0 && Math.max(...values) >= 20 * Math.min(...values);
   const panels = [["found", "Detected, %"], ["delay", "Mean delay, s"], ["rate", "False alarms in 100,000 samples"]];
   const traces = [], layout = { height: 340, grid: { rows: 1, columns: 3 + isOption, pattern: "independent", xgap: 0.25 } };
@@ -140,14 +154,16 @@ function drawSweep([key, values], index) {
 }
 
 function show() {
+  faults = chosen()[0].faults;
   for (const [name, table] of Object.entries(data.tables)) fillTable(name, table);
   data.sweeps.forEach(drawSweep);
+  if (byId("trade-off")) drawTradeOff();
   if (byId("delays")) drawDelays();
   if (byId("misses")) drawMisses();
   if (byId("confusion")) drawConfusion();
 }
 
-byId("detector")?.append(...chosen().map((row) => new Option(row.detector, row.detector)));
+byId("detector")?.append(...chosen().map((row) => new Option(row.curve, row.curve)));
 if (byId("fault")) {
   const swept = faults.find((fault) => data.sweeps.some(([key]) => key.startsWith(`fault.${fault.id}.`)));
   byId("fault").append(new Option("all faults", ""), ...faults.map((f) => new Option(`fault ${faultKey(f)}`, faultKey(f), false, f === swept)));

@@ -1,5 +1,6 @@
 """A campaign's report.html: one file that needs no network."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from windfdi.campaign.plan import Plan
 from windfdi.campaign.ranking import Json
 from windfdi.campaign.sweep import label
 from windfdi.campaign.table_formats import Column, Table, number
+from windfdi.campaign.trade_off import BUDGETS, LEAST_SHOWN, plotted_curves
 
 
 def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table]) -> str:
@@ -22,11 +24,21 @@ def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table])
         **tables,
         board.name: replace(board, columns=[*board.columns, Column("µs a step", "us", number)], rows=rows),
     }
+    curve = {entrant.name: entrant.curve for entrant in plan.detectors}
+    names, points = (
+        list(dict.fromkeys(curve.values())),
+        list(dict.fromkeys(label(case.settings) for case in plan.cases)),
+    )
+    results = [_for_the_page(row) | {"curve": curve[row["detector"]]} for row in summary["results"]]
+    by_point = {at: list(rows) for at, rows in itertools.groupby(results, lambda row: row["at"])}
     data = {
-        "detectors": summary["detectors"],
+        "detectors": names,
+        "curves": {at: plotted_curves(summary, rows, names) for at, rows in by_point.items()},
+        "budgets": BUDGETS,
+        "least": LEAST_SHOWN,
         "families": {entrant.name: entrant.family for entrant in plan.detectors},
         "sweeps": list(plan.sweeps.items()),
-        "results": [row | {"at": label(row["settings"])} for row in summary["results"]],
+        "results": results,
         "tables": {
             name: {
                 "columns": [
@@ -34,7 +46,9 @@ def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table])
                     for column in columns
                 ],
                 "rows": [
-                    {"at": row.get("at"), "cells": [column.cell(row) for column in columns]} for row in table.rows
+                    {"at": row.get("at"), "cells": [column.cell(row) for column in columns]}
+                    for row in table.rows
+                    if name == board.name or row.get("featured", True)
                 ],
             }
             for name, table in tables.items()
@@ -55,7 +69,13 @@ def render(plan: Plan, summary: Json, timing: Json, tables: Mapping[str, Table])
         plants=dict.fromkeys(
             (Path(case.scenario.get("plant") or case.scenario["ports"]).name, case.tool) for case in plan.cases
         ),
-        points=list(dict.fromkeys(label(case.settings) for case in plan.cases)),
+        points=points,
         data=data,
         plotly=get_plotlyjs(),
     )
+
+
+def _for_the_page(row: Json) -> Json:
+    """Only the featured rows' misses are drawn."""
+    faults = row["faults"] if row["featured"] else [fault | {"misses": []} for fault in row["faults"]]
+    return row | {"at": label(row["settings"]), "faults": faults}

@@ -2,22 +2,30 @@
 
 import io
 import json
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
 from windfdi.campaign.ranking import compare
-from windfdi.campaign.rows import write_rows
+from windfdi.campaign.rows import row_groups, write_rows
 from windfdi.campaign.store import ROWS, RUNS, SUMMARY, TABLES, TIMING, Store, read_plan
 from windfdi.campaign.summary import summarise
 from windfdi.campaign.sweep import label
 from windfdi.campaign.tables import tables
-from windfdi.campaign.terminal import overview
+from windfdi.campaign.terminal import overview, status
 from windfdi.errors import InputError, suggest
 from windfdi.io.atomic import write_text
+from windfdi.report.notebook import html_lines, html_table
 from windfdi.results.result import REPORT
 from windfdi.scoring.choice import Components, chosen_components
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 
 class Campaign:
@@ -52,6 +60,50 @@ class Campaign:
             raise InputError(f"{detector} has an entry for each swept value. Pick one from summary['results'].")
         return dict(found[0])
 
+    def keys(self) -> list[str]:
+        """The detectors' names."""
+        return list(self.summary["detectors"])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __contains__(self, detector: object) -> bool:
+        return detector in self.keys()
+
+    def to_pandas(self, table: str = "runs") -> "pandas.DataFrame":
+        """The rows of runs.parquet, or one of the tables, such as `leaderboard`, as its CSV file has it."""
+        import pandas
+        import pyarrow
+
+        if table == "runs":
+            rows: pandas.DataFrame = pyarrow.concat_tables(
+                row_groups(self._store.plan, self._store.outcomes())
+            ).to_pandas()
+            return rows[rows["target"].isin(chosen)] if (chosen := self.summary["components"]) else rows
+        if table not in self._tables:
+            raise InputError(f"this campaign has no table '{table}'. {suggest(table, ['runs', *self._tables])}")
+        headings, *records = self._tables[table].records()
+        return pandas.DataFrame(records, columns=headings)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One plot of the report, as a figure of pyplot's: by default the first, `trade-off`."""
+        from windfdi.campaign.figures import drawings
+        from windfdi.report import journal
+
+        known = dict(drawings(self._store.plan, self.summary))
+        if (name := name or next(iter(known), "trade-off")) not in known:
+            raise InputError(f"this campaign has no plot '{name}'. {suggest(name, known)}")
+        with journal.style(shown=True):
+            return known[name](partial(journal.new_figure, shown=True))
+
+    def save_figures(self, folder: str | Path) -> list[Path]:
+        """Write each plot of the report into a folder, as SVG and PDF, one journal column wide."""
+        from windfdi.campaign.figures import drawings
+        from windfdi.report import journal
+
+        figures = ((name, draw(journal.new_figure)) for name, draw in drawings(self._store.plan, self.summary))
+        return journal.save_figures(figures, Path(folder))
+
     def over(self, components: Components) -> "Campaign":
         """The same runs, scored on the faults of some components and on the flags that cover any of them."""
         return Campaign(self._store, components)
@@ -72,6 +124,13 @@ class Campaign:
 
     def __rich_console__(self, console: Console, options: object) -> Any:
         return overview(self.summary, self._tables)
+
+    def _repr_html_(self) -> str:
+        parts = []
+        for table in filter(None, map(self._tables.get, ("equal-false-alarms", "leaderboard", "smallest"))):
+            headings, *rows = replace(table, rows=[row for row in table.rows if row.get("featured", True)]).cells()
+            parts.append(html_table(table.title, headings, rows))
+        return "".join(parts) + html_lines([(status(self.summary), ""), *((x, "note") for x in self.summary["notes"])])
 
     def __str__(self) -> str:
         out = io.StringIO()

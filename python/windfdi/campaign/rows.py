@@ -36,6 +36,14 @@ _GROUP_SIZE = 2000
 
 def write_rows(path: Path, plan: Plan, outcomes: Iterable[Outcome]) -> None:
     """Write the file, a few rows at a time. It has no timings, so equal campaigns give equal bytes."""
+    groups = row_groups(plan, outcomes)
+    with atomic_path(path) as partial, pq.ParquetWriter(partial, next(groups).schema) as file:
+        for group in groups:
+            file.write_table(group)
+
+
+def row_groups(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[Any]:
+    """The rows as Arrow tables, of which the first is empty."""
     swept = {
         f"sweep.{key}": _REAL if all(type(value) in (int, float) for value in values) else _TEXT
         for key, values in plan.sweeps.items()
@@ -71,6 +79,6 @@ def write_rows(path: Path, plan: Plan, outcomes: Iterable[Outcome]) -> None:
                 yield row | fault | figures | span | {"samples": run["samples"]}
 
     waiting = itertools.chain.from_iterable(map(rows, outcomes))
-    with atomic_path(path) as partial, pq.ParquetWriter(partial, schema) as file:
-        while group := list(itertools.islice(waiting, _GROUP_SIZE)):
-            file.write_table(pa.Table.from_pylist(group, schema))
+    yield schema.empty_table()
+    while group := list(itertools.islice(waiting, _GROUP_SIZE)):
+        yield pa.Table.from_pylist(group, schema)

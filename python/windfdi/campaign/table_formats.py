@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windfdi.campaign.ranking import Json
+from windfdi.errors import printable
 from windfdi.io.tables.cells import as_text, byte_order_mark
 
 NOTHING = "–"
@@ -57,18 +58,22 @@ class Table:
 
     def cells(self) -> Iterator[list[str]]:
         """The headings, then each row, as text."""
-        yield [column.heading for column in self.columns]
+        yield [printable(column.heading) for column in self.columns]
         for row in self.rows:
-            yield [" ".join(" ".join(column.cell(row)).split()) for column in self.columns]
+            yield [printable(" ".join(" ".join(column.cell(row)).split())) for column in self.columns]
+
+    def records(self) -> Iterator[list[Any]]:
+        """The headings, then each row, with every digit and each end of an interval apart. Percentages are to 100."""
+        columns, ends = [*self.columns, *self.more], {False: [""], True: ["", " (95% low)", " (95% high)"]}
+        yield [column.heading + end for column in columns for end in ends[column.interval]]
+        for row in self.rows:
+            yield [_raw(column, value) for column in columns for value in column.values(row)]
 
     def csv(self) -> str:
-        """With every digit, and each end of an interval in a column of its own. Percentages are from 0 to 100."""
-        out, columns = io.StringIO(), [*self.columns, *self.more]
-        writer = csv.writer(out, lineterminator="\n")
-        ends = {False: [""], True: ["", " (95% low)", " (95% high)"]}
-        writer.writerow(as_text(column.heading + end) for column in columns for end in ends[column.interval])
-        for row in self.rows:
-            writer.writerow(_raw(column, value) for column in columns for value in column.values(row))
+        """Its `records`."""
+        out = io.StringIO()
+        cells = ([as_text(x) if isinstance(x, str) else x for x in record] for record in self.records())
+        csv.writer(out, lineterminator="\n").writerows(cells)
         return byte_order_mark(out.getvalue()) + out.getvalue()
 
     def markdown(self) -> str:
@@ -95,9 +100,10 @@ _LATEX = str.maketrans(
 
 
 def _raw(column: Column, value: Any) -> Any:
-    if value is None or column.show is verdict:
-        return "" if value is None else verdict(value)
-    return as_text(value) if isinstance(value, str) else f"{100 * value:.9g}" if column.show in _SHARES else value
+    if value is None or isinstance(value, str) or column.show not in (verdict, *_SHARES):
+        return value
+    share = float(f"{100 * value:.9g}")
+    return verdict(value) if column.show is verdict else int(share) if share.is_integer() else share
 
 
 def verdict(passed: bool) -> str:

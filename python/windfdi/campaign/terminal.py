@@ -12,6 +12,7 @@ from rich.text import Text
 from windfdi.campaign.ranking import Json
 from windfdi.campaign.sweep import label
 from windfdi.campaign.table_formats import Table
+from windfdi.errors import printable
 
 _STYLES = {"pass": "green", "late": "yellow", "chance": "red", "missed": "red", "fail": "red"}
 _SHOWN = ("faults", "detection", "leaderboard", "requirements", "smallest", "equal-false-alarms")
@@ -69,10 +70,14 @@ def grid(table: Table, omitted: Container[str] = (), *, intervals: bool = True) 
     """A table under its title, without some columns. Of a swept sensitivity it has the value that ranks best."""
     columns = [column for column in table.columns if column.path not in omitted]
     rows = [row for row in table.rows if row.get("featured", True)]
-    cells = [[" ".join(column.cell(row)[: 1 + intervals]).strip() for column in columns] for row in rows[:_MAX_ROWS]]
+    cells = [
+        [printable(" ".join(column.cell(row)[: 1 + intervals]).strip()) for column in columns]
+        for row in rows[:_MAX_ROWS]
+    ]
     shown = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
     for i, column in enumerate(columns):
-        heading = column.heading.replace(".", ".\n") if column.path.startswith("settings/") else column.heading
+        heading = printable(column.heading)
+        heading = heading.replace(".", ".\n") if column.path.startswith("settings/") else heading
         width = max(min(max(len(line[i]) for line in cells), 30), *map(len, heading.split()))
         shown.add_column(Text(heading), justify="right" if column.numeric else "left", overflow="fold", max_width=width)
     for line in cells:
@@ -90,7 +95,7 @@ def overview(summary: Json, tables: Mapping[str, Table]) -> Iterator[RenderableT
             omitted = (*_OMITTED, "rank", "longest_false_alarm_s", "lead/beats") if summary["sweeps"] else _OMITTED
             yield from grid(table, omitted, intervals=name == "equal-false-alarms")
     for note in summary["notes"]:
-        yield Text.assemble(("note", "yellow"), "  ", note)
+        yield Text.assemble(("note", "yellow"), "  ", printable(note))
     yield Text(status(summary))
     for line in failures(summary)[:5]:
-        yield Text.assemble(("failed", "red"), "  ", line)
+        yield Text.assemble(("failed", "red"), "  ", printable(line))

@@ -17,7 +17,10 @@ RESAMPLES = 1000
 MOST_MISBLAMED = 0.5
 """A setting does not count if, during faults, it blames a healthy component for more than this share of the time that
 it isolates. Otherwise blaming everything at once would win."""
+LEAST_SHOWN = 1e-5
+"""The left end of the plot's logarithmic axis, where every smaller share is drawn."""
 
+_AXES = ("healthy_flagged", "faulty_isolated")
 _KINDS = ("flagged", "healthy", "isolated", "faulty")
 
 
@@ -54,16 +57,27 @@ def trade_offs(entrants: Sequence[Entrant], rows: Sequence[Json], times: Mapping
                 "detector": entrant.name,
                 "sensitivity": entrant.number(SENSITIVITY),
                 "counts": _counts(by_name[entrant.name], times[entrant.name]),
-                **{key: by_name[entrant.name][key] for key in ("healthy_flagged", "faulty_isolated")},
+                **{key: by_name[entrant.name][key] for key in _AXES},
             }
             for entrant in variants
-            if by_name[entrant.name]["healthy_flagged"] and by_name[entrant.name]["faulty_isolated"]
+            if all(map(by_name[entrant.name].get, _AXES))
         ]
         if points:
             points.sort(key=lambda point: point["sensitivity"] or 0)
             at = _at_budgets([times[point["detector"]] for point in points if point["counts"]])
             found.append({"detector": name, "settings": rows[0]["settings"], "isolated": dict(at), "points": points})
     return sorted(found, key=lambda row: [-(at or {"share": -1})["share"] for at in reversed(row["isolated"].values())])
+
+
+def plotted_curves(summary: Json, rows: Sequence[Json], names: Sequence[str]) -> list[Json]:
+    """For the rows of one combination of the sweeps, in the order of `names`. Without a sweep, each is one point."""
+    found = [curve for curve in summary["equal_false_alarms"] if curve["settings"] == rows[0]["settings"]]
+    found = found or [
+        {"detector": row["detector"], "points": [{key: row[key] for key in ("detector", *_AXES)}]}
+        for row in rows
+        if all(map(row.get, _AXES))
+    ]
+    return sorted(found, key=lambda curve: names.index(curve["detector"]))
 
 
 def _counts(row: Json, times: Times) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from windfdi.cli import options
-from windfdi.cli.report import Components
+from windfdi.cli.report import Components, Figures
 
 
 def campaign(
@@ -41,6 +41,7 @@ def campaign(
     ] = None,
     timeout: Annotated[float, typer.Option(help="Seconds without progress after which a run has hung.")] = 120,
     no_report: options.NoReport = False,
+    figures: Figures = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The same command resumes in it.")] = Path(
         "results", "campaign"
     ),
@@ -51,7 +52,7 @@ def campaign(
     from windfdi.campaign import run
     from windfdi.campaign.terminal import progress_bar
     from windfdi.detectors.registry import DEFAULT_DETECTOR
-    from windfdi.results.result import REPORT
+    from windfdi.results.result import FIGURES, REPORT
 
     with progress_bar() as progress:
         result = run(
@@ -80,5 +81,8 @@ def campaign(
         )
     Console().print(result)
     typer.echo(f"Results: {out}" + ("" if no_report else f"\nReport:  {out / REPORT}"))
+    if figures:
+        result.save_figures(out / FIGURES)
+        typer.echo(f"Figures: {out / FIGURES}")
     if result.failed or result.summary["runs"]["pending"]:
         raise typer.Exit(1)

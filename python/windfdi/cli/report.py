@@ -9,11 +9,15 @@ Components = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Score only this component, group or type, such as pitch. Repeat it for more."),
 ]
+Figures = Annotated[
+    bool, typer.Option("--figures", help="Also write each plot into figures/, as SVG and PDF for a paper.")
+]
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `windfdi run` or `campaign` wrote.")],
     component: Components = None,
+    figures: Figures = False,
     compare: Annotated[
         tuple[str, str] | None,
         typer.Option(metavar="A B", help="Only print a campaign's paired difference between two detectors."),
@@ -26,17 +30,21 @@ def report(
     from windfdi.campaign import tables, terminal
     from windfdi.campaign.store import PLAN
     from windfdi.errors import InputError
-    from windfdi.results.result import REPORT, load
+    from windfdi.results.result import FIGURES, REPORT, Result, load
 
     if compare and not (folder / PLAN).is_file():
         raise InputError(f"{folder}: holds no campaign, and --compare needs the runs of one.")
     if compare:
         rows = campaign.load(folder, components=component).comparisons(*compare)
         Console(width=120).print(*terminal.grid(tables.pairs(rows)), sep="\n")
-    elif (folder / PLAN).is_file():
-        study = campaign.load(folder, components=component)
-        study.save()
-        typer.echo(f"{study}\n\nWrote {folder / REPORT}")
+        return
+    saved: campaign.Campaign | Result
+    if (folder / PLAN).is_file():
+        saved = campaign.load(folder, components=component)
+        saved.save()
     else:
-        result = load(folder).over(component)
-        typer.echo(f"{result}\n\nWrote {result.report(folder / REPORT)}")
+        saved = load(folder).over(component)
+        saved.report(folder / REPORT)
+    typer.echo(f"{saved}\n\nWrote {folder / REPORT}")
+    if figures:
+        typer.echo(f"Wrote {len(saved.save_figures(folder / FIGURES))} files into {folder / FIGURES}")

@@ -8,6 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from windfdi.errors import printable
 from windfdi.io.tables.choice import in_lines
 from windfdi.report import wording
 from windfdi.results.score import Score
@@ -23,43 +24,46 @@ _STYLES = {
 }
 
 
+def _plain(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
 def score_tables(score: Score) -> Iterator[RenderableType]:
     """A table and the requirements for each detector. Users' text is never read as markup."""
     run = score.run
     for name, detector in score.detectors.items():
-        yield Text.assemble((name, "bold"), f" on {wording.origin(run)}")
+        yield Text.assemble((printable(name), "bold"), printable(f" on {wording.origin(run)}"))
         if detector.faults:
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
             for heading in wording.HEADINGS:
                 table.add_column(heading, justify="right" if heading in wording.NUMERIC else "left", overflow="fold")
             for *cells, verdict in map(wording.fault_row, detector.faults):
-                table.add_row(*map(Text, cells), Text(verdict, _STYLES[verdict]))
+                table.add_row(*map(_plain, cells), Text(verdict, _STYLES[verdict]))
             yield table
             yield Text(wording.UNITS, "dim")
         for text, verdict in wording.requirements(detector, run):
-            yield Text.assemble((verdict, _STYLES[verdict]), "  ", text)
+            yield Text.assemble((verdict, _STYLES[verdict]), "  ", printable(text))
         yield ""
     if run.accommodation:
-        yield Text.assemble(("Accommodation", "bold"), f", driven by {run.accommodation.detector}")
+        yield Text.assemble(("Accommodation", "bold"), printable(f", driven by {run.accommodation.detector}"))
         headings, *rows = wording.operation_table(run)
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
         for heading in headings:
             table.add_column(heading, justify="right" if heading else "left", overflow="fold")
         for row in rows:
-            table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in row))
+            table.add_row(*(_plain(cell, _STYLES.get(cell, "")) for cell in row))
         yield table
-        yield from map(Text, wording.operator_log(run))
+        yield from map(_plain, wording.operator_log(run))
         yield ""
     for line in in_lines(run.inputs):
-        yield Text.assemble(("read", "cyan"), "  ", line)
-    said = [f"{name}: {note}" for name, detector in run.detectors.items() for note in detector.notes]
-    for note in (*run.notes, *said):
-        yield Text.assemble(("note", "yellow"), "  ", note)
+        yield Text.assemble(("read", "cyan"), "  ", printable(line))
+    for note in wording.notes(score):
+        yield Text.assemble(("note", "yellow"), "  ", printable(note))
 
 
 def score_text(score: Score) -> str:
     """The same, as plain text."""
     out = io.StringIO()
     console = Console(file=out, width=120, color_system=None, force_jupyter=False)
-    console.print(*score_tables(score), Text(wording.ending(score.run)), sep="\n")
-    return out.getvalue().strip() or f"{wording.origin(score.run)}: no detector ran."
+    console.print(*score_tables(score), _plain(wording.ending(score.run)), sep="\n")
+    return out.getvalue().strip() or printable(f"{wording.origin(score.run)}: no detector ran.")

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from windfdi.results.record import RunInfo
+from windfdi.results.score import Score
 from windfdi.scoring import DetectorScore, FaultScore
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, MOST_TIME_FLAGGED, SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine.signals import RATE
@@ -112,6 +113,17 @@ def operator_log(info: RunInfo) -> list[str]:
 def origin(info: RunInfo) -> str:
     """The scenario and the seed, or the recording's name."""
     return info.scenario.name + ("" if info.seed is None else f", seed {info.seed}")
+
+
+def notes(score: Score) -> list[str]:
+    """What the run and its detectors have to say, and what the score leaves out."""
+    said = [f"{name}: {note}" for name, detector in score.run.detectors.items() for note in detector.notes]
+    return [*score.run.notes, *said, *scope(score)]
+
+
+def scope(score: Score) -> list[str]:
+    """A sentence if only some components are scored."""
+    return [f"Only {', '.join(score.components)} are scored."] if score.components else []
 
 
 def ending(info: RunInfo) -> str:

@@ -2,10 +2,9 @@
 
 import copy
 import json
-import pkgutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +12,16 @@ from numpy.typing import NDArray
 from windfdi.errors import InputError
 from windfdi.io.atomic import atomic_path, write_text
 from windfdi.results.record import Record, RunInfo
-from windfdi.results.score import Score, score_run
+from windfdi.results.score import Score, score_run, view
 from windfdi.results.signals_file import SignalFile
 from windfdi.scoring.choice import Components, chosen_components
 
 SIGNALS, SCORE, REPORT = "signals.parquet", "score.json", "report.html"
+FIGURES = "figures"
 
-# The report builds on results, and loads Plotly. So its two functions are looked up when they are wanted.
-_TEXT_VIEW, _PAGE_VIEW = "windfdi.report.terminal:score_text", "windfdi.report.page:render"
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -58,15 +59,60 @@ class Result:
         """One signal, with a value for each sample."""
         return np.concatenate(list(self._file().blocks([column])), axis=1)[0]  # type: ignore[no-any-return]
 
+    def keys(self) -> list[str]:
+        """The `columns`; none if the run kept no signals. So `dict(result)` has every signal."""
+        return list(self.columns) if self._signals else []
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __contains__(self, column: object) -> bool:
+        return column in self.keys()
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> "pandas.DataFrame":
+        """A row for each sample, with `time` and some columns, or all. `attrs["units"]` has the signals' units."""
+        import pandas
+
+        wanted = self.columns if columns is None else ["time", *([columns] if isinstance(columns, str) else columns)]
+        frame = pandas.DataFrame({name: self[name] for name in wanted})
+        frame.attrs["units"] = {name: self.info.unit(name) for name in wanted if frame[name].dtype == np.float64}
+        return frame
+
+    def plot(
+        self,
+        *signals: str | Sequence[str],
+        detectors: str | Sequence[str] | None = None,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> "Figure":
+        """Signals over time, with the faults shaded, as a figure of pyplot's.
+
+        Args:
+            signals: columns, each in a panel. A residual gets its threshold. By default, the report's panels.
+            detectors: whose flags to show. By default all if no signal is named, and else none.
+            start, end: s.
+        """
+        columns = [name for item in signals for name in ([item] if isinstance(item, str) else item)]
+        flagged = [detectors] if isinstance(detectors, str) else detectors
+        figure: Figure = view("figures:plot")(self._file(), self._record, self.score, columns, flagged, (start, end))
+        return figure
+
+    def save_figures(self, folder: str | Path) -> list[Path]:
+        """Write each plot of the report into a folder, as SVG and PDF, one journal column wide."""
+        return list(view("figures:save")(self._file(), self._record, self.score, Path(folder)))
+
+    def _repr_html_(self) -> str:
+        return self.score._repr_html_()
+
     def __str__(self) -> str:
-        return str(pkgutil.resolve_name(_TEXT_VIEW)(self.score))
+        return str(view("terminal:score_text")(self.score))
 
     def __repr__(self) -> str:
         return f"<Result of {self.info.scenario.name!r}, seed {self.info.seed}: {self.info.status}>"
 
     def report(self, path: str | Path) -> Path:
         """Write the HTML report to a file."""
-        render = pkgutil.resolve_name(_PAGE_VIEW)
+        render = view("page:render")
         write_text(Path(path), render(self._file(), self._record, self.score))
         return Path(path)
 

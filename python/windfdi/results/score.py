@@ -1,11 +1,21 @@
 """The score of a whole run, as score.json holds it."""
 
-from collections.abc import Collection
+import pkgutil
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from windfdi.results.record import FORMAT, Record, RunInfo
 from windfdi.scoring import DetectorScore, score_detector
+from windfdi.scoring.score import as_frame
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def view(name: str) -> Any:
+    """A function of the report, as `module:name`. The report builds on results and loads slowly, so it is looked up."""
+    return pkgutil.resolve_name(f"windfdi.report.{name}")
 
 
 @dataclass(frozen=True)
@@ -14,15 +24,35 @@ class Score:
 
     run: RunInfo
     detectors: dict[str, DetectorScore]
+    components: tuple[str, ...] = ()
+    """Those that are scored, if not all are."""
 
     def __getitem__(self, detector: str) -> DetectorScore:
         return self.detectors[detector]
+
+    def __contains__(self, detector: object) -> bool:
+        return detector in self.detectors
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.detectors)
+
+    def keys(self) -> list[str]:
+        """The detectors' names."""
+        return list(self.detectors)
+
+    def _repr_html_(self) -> str:
+        return str(view("notebook:score_html")(self))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each detector and fault, with the columns of `DetectorScore.to_pandas`."""
+        return as_frame([{"detector": name} | row for name, own in self.detectors.items() for row in own.rows()])
 
     def to_dict(self) -> dict[str, Any]:
         """The content of score.json."""
         return {
             "format": FORMAT,
             "detectors": {name: asdict(score) for name, score in self.detectors.items()},
+            **({"components": list(self.components)} if self.components else {}),
             "run": self.run.model_dump(mode="json", by_alias=True, exclude={"format"}),
         }
 
@@ -40,4 +70,4 @@ def score_run(record: Record, components: Collection[str] = ()) -> Score:
         if components:
             spans = {flag: own for flag, own in spans.items() if any(c in components for c in covers[flag])}
         scores[name] = score_detector(info.scenario.faults, spans, covers, info.samples, downtime(info), components)
-    return Score(info, scores)
+    return Score(info, scores, tuple(components))

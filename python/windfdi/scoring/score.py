@@ -1,7 +1,8 @@
 """One detector on one run. docs/reference/results.md defines each figure."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from windfdi.scenario import Fault
 from windfdi.scoring import requirements
 from windfdi.scoring.shares import Spans, as_spans, length, nearest, overlap, unexcused, without
 from windfdi.turbine.signals import RATE
+
+if TYPE_CHECKING:
+    import pandas
 
 GRACE = 5 * RATE
 """Samples after a fault in which its flag may still rise without being a false alarm."""
@@ -76,6 +80,24 @@ class DetectorScore:
             choices = ", ".join(f"({fault.id!r}, {fault.target!r})" for fault in self.faults)
             raise KeyError(f"{len(found)} faults match ({id!r}, {target!r}). There are: {choices}")
         return found[0]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each fault's figures, with the run's mistakes beside them. Without faults there is one row, for those."""
+        shared = {key: getattr(self, key) for key in ("false_alarms", "healthy_flagged_share", "wrong_flag_share")}
+        faults = list(map(asdict, self.faults)) or [dict.fromkeys(field.name for field in fields(FaultScore))]
+        return [fault | shared for fault in faults]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Its `rows`. A time that is None becomes NaN."""
+        return as_frame(self.rows())
+
+
+def as_frame(rows: Sequence[Mapping[str, Any]]) -> "pandas.DataFrame":
+    """Rows of figures. A column of times holds numbers, even if every one is missing."""
+    import pandas
+
+    frame = pandas.DataFrame(rows)
+    return frame.astype({name: float for name in frame.columns if name.endswith(("_s", "_share"))})
 
 
 def score_detector(

@@ -130,6 +130,13 @@ def test_a_scenarios_own_data_sheet_keeps_the_gains_and_is_told():
     assert on(LONE).notes == ()
 
 
+def test_a_mistyped_data_sheet_is_remarked_on_or_refused(write):
+    assert "4.8 W at" in on(write("[data_sheet]\nrated_power = 4.8\nB_g = 0")).notes[0]
+    assert "in no wind" in on(write("[data_sheet]\nR = 5")).notes[0]
+    with pytest.raises(InputError, match="no controller can be designed"):
+        on(write("[data_sheet]\nrated_speed = 1e12"))
+
+
 def test_a_draw_keeps_to_the_sensors_that_are_there():
     setup = resolve("field", turbine=LONE)
     runs = [setup.drawn(seed) for seed in range(40)]
@@ -171,6 +178,8 @@ def test_a_declared_component_is_drawn():
         ("[data_sheet]\nR = 1e300", r":3: data_sheet.R: must be from"),
         ('base = "nrel5"', ":2: base: unknown turbine 'nrel5'. Did you mean 'nrel5mw'"),
         ('base = "ours.toml"', "builds on this file in turn"),
+        (THERMOMETER + '[[sensor]]\nname = "T_m2"\nunit = "degC"', "is degC, but its twin reads T in K"),
+        ("[sensors]\nnoise = { beta = 1e300 }", "must be a standard deviation"),
         ("duration = 10", ":2: duration: unknown key"),
     ],
 )

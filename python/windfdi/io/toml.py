@@ -30,7 +30,9 @@ _MAX_DEPTH = 50
 class Schema(pydantic.BaseModel):
     """Base of every table: no unknown keys, no NaN or infinity, no changes after validation."""
 
-    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
 
 
 class KeyProblem(ValueError):

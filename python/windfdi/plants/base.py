@@ -12,7 +12,7 @@ from windfdi.errors import InputError, suggest
 from windfdi.plants.parameters import LIBRARY_PARAMETERS
 from windfdi.scenario import Setup
 from windfdi.turbine import Turbine
-from windfdi.turbine.signals import FAULT_INPUTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS, Floats
+from windfdi.turbine.signals import FAULT_INPUTS, MEASUREMENTS, OPTIONAL_OUTPUTS, OUTPUTS, WIND_INPUTS, Floats
 
 
 class Start(NamedTuple):
@@ -112,7 +112,7 @@ class Plant(abc.ABC):
         """Refuse a turbine whose sensors or components need what the plant lacks."""
         further = [name for name in self.outputs if name not in OUTPUTS]
         for name, source, _, _ in turbine.sensors.values():
-            if name in self.outputs:
+            if name in self.outputs and name not in MEASUREMENTS:
                 raise InputError(f"{self.model}: the sensor's name '{name}' is taken by an output of this plant.")
             if source not in (*self.outputs, *OUTPUTS, WIND_INPUTS[0]):
                 able = _SHIPPED_PLANTS * (source in OPTIONAL_OUTPUTS)

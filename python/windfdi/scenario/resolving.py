@@ -1,5 +1,6 @@
 """The one step from what the user wrote to a frozen turbine and scenario. Nothing below reads their files again."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,10 +15,12 @@ from windfdi.scenario.rotor import RotorData, rotor_data
 from windfdi.scenario.schema import Scenario
 from windfdi.scenario.turbine_file import OnTurbine
 from windfdi.turbine import NOISE, TURBINES, Turbine
-from windfdi.turbine.tuning import outgrown
+from windfdi.turbine.tuning import outgrown, rated_wind
 
 _FINEST_NOISE = 1e-6
 """The rating of a declared sensor without noise, in its own unit."""
+_RATED_WINDS = (6, 20)
+"""m/s. A data sheet whose rated wind lies outside these is probably mistyped."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +82,12 @@ def resolve_turbine(keys: OnTurbine, flat: OnTurbine | None = None) -> Machine:
     turbine = replace(sheet, **changes, noise=noise, cq=table or sheet.cq)
     if keys.data_sheet and not case and not flat.controller:
         notes += _outgrown_gains(keys, turbine)
+    if flat.data_sheet and not _RATED_WINDS[0] < (wind := rated_wind(turbine)) < _RATED_WINDS[1]:
+        reached = f"at {wind:.3g} m/s" if math.isfinite(wind) else "in no wind"
+        notes.append(
+            f"This rotor reaches the rated power of {turbine.rated_power:.4g} W {reached}. Check the data sheet: "
+            "it is in SI units, and `rated_speed` is the generator's."
+        )
     return Machine(turbine=turbine, case=case, rotor=rotor, notes=tuple(notes))
 
 

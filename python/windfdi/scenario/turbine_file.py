@@ -162,7 +162,7 @@ class OnTurbine(TurbineKeys):
         if self.is_flat:
             self.check_names()
         else:
-            self.flat(design=False)
+            self._laid_over(design=False)
         return self
 
     @property
@@ -172,8 +172,12 @@ class OnTurbine(TurbineKeys):
 
     def flat(self, *, design: bool = True) -> Self:
         """The same with the turbine's keys among its own, and with the gains that the turbine needs."""
-        if self.is_flat:
-            return self
+        try:
+            return self if self.is_flat else self._laid_over(design=design)
+        except KeyProblem as problem:  # the file has changed since these keys were checked
+            raise Source("").error(problem.key, str(problem)) from None
+
+    def _laid_over(self, *, design: bool) -> Self:
         try:
             turbine = read_turbine(self.turbine)
         except InputError as error:
@@ -195,7 +199,13 @@ def _designed(turbine: TurbineData, given: Collection[str]) -> dict[str, float]:
     if keys.rotor and keys.rotor.detectors == "file" and (rotor := rotor_data(keys.rotor)):
         changes["cq"] = rotor.table
     designed = with_controller(replace(TURBINES[turbine.sheet], **changes))
-    return {key: getattr(designed, key) for key in _not_given(turbine.to_design, given)}
+    gains = {key: getattr(designed, key) for key in _not_given(turbine.to_design, given)}
+    try:
+        TurbineKeys(data_sheet=gains)
+    except ValidationError as error:
+        place, cause = first_problem(TurbineKeys, error)
+        raise InputError(f"no controller can be designed for this turbine's data sheet: {place[-1]} {cause}") from None
+    return gains
 
 
 @functools.cache

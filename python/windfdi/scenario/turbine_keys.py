@@ -1,7 +1,6 @@
 """The keys that describe a turbine. Turbine files, scenarios and channel maps all have them."""
 
 import keyword
-import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -95,7 +94,7 @@ class Sensors(Schema):
     """The noise: a reading of the benchmark's table, or standard deviations by channel or sensor type."""
 
     noise: str | dict[str, float] = "variance"
-    wind_bias: StrictFloat | None = None
+    wind_bias: Annotated[StrictFloat, Field(ge=-100, le=100)] | None = None
     flaws: FlawTables | None = None
     """What the sensors do beyond that. Detectors are not told."""
     without: tuple[StrictStr, ...] | None = None
@@ -109,7 +108,7 @@ class Sensors(Schema):
                 raise ValueError(f"unknown noise {value!r}. {suggest(str(value), NOISE)}")
             return value
         for name, std in value.items():
-            if isinstance(std, bool) or not isinstance(std, int | float) or not 0 <= std < math.inf:
+            if isinstance(std, bool) or not isinstance(std, int | float) or not 0 <= std <= _LARGEST:
                 raise KeyProblem((name,), f"must be a standard deviation of 0 or more, not {std!r}.")
         return value
 
@@ -219,13 +218,17 @@ class TurbineKeys(Schema):
         return flatten(value) if isinstance(value, Mapping) else value
 
     @model_validator(mode="after")
-    def _names_differ(self) -> Self:
+    def _tables_agree(self) -> Self:
         taken = {table.sensor().source: "an output" for table in self.declared_sensors or ()}
         for key, tables in (("sensor", self.declared_sensors), ("component", self.declared_components)):
             for i, table in enumerate(tables or ()):
                 if table.name in taken:
                     raise KeyProblem((key, i, "name"), f"'{table.name}' is taken by {taken[table.name]}.")
                 taken[table.name] = f"an earlier {key}"
+        units: dict[str, str] = {}
+        for i, (_, source, unit, _) in enumerate(table.sensor() for table in self.declared_sensors or ()):
+            if unit and (first := units.setdefault(source, unit)) != unit:
+                raise KeyProblem(("sensor", i, "unit"), f"is {unit}, but its twin reads {source} in {first}.")
         return self
 
     def check_names(self) -> None:

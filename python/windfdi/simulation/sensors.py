@@ -60,12 +60,13 @@ class ServoFeedback(State):
     last_angle: float
 
     def __init__(self, turbine: Turbine, blade: int, pitch: float) -> None:
-        pair = [name for name in turbine.twins.get(f"beta{blade}", ()) if name in MEASUREMENTS]
+        fitted = turbine.twins.get(f"beta{blade}", ())
+        pair = [name for name in fitted if name in MEASUREMENTS] or fitted[:2]
         if not pair:
             raise InputError(
                 f"`without` leaves the servo of blade {blade} blind. Keep beta{blade}_m1 or beta{blade}_m2."
             )
-        self.first, self.second = MEASUREMENTS.index(pair[0]), MEASUREMENTS.index(pair[-1])
+        self.first, self.second = turbine.measurements.index(pair[0]), turbine.measurements.index(pair[-1])
         self.first_held = self.second_held = self.last_angle = pitch
         self.has_stops = len(pair) == 1
         self.braking = 2 * max(_DAMPING_AT_STOP - turbine.zeta, 0) / turbine.omega_n * RATE

@@ -80,16 +80,24 @@ def _filter_for_mode(t: Turbine) -> float:
     return max(float(mode.imag * math.sqrt(allowed / loss)) / 2, SPEED_FILTER)  # half of it, to be safe
 
 
+def rated_wind(t: Turbine) -> float:
+    """The least wind, on the table's grid, in which the rotor holds rated power at rated speed; or infinity."""
+    winds = t.rated_speed / t.N_g * t.R / TIP_SPEED_RATIOS[1:]
+    return float(winds[_surplus(t, winds, np.zeros(1)) >= 0].min(initial=math.inf))
+
+
 def _slowing(t: Turbine) -> float:
     """b, in rad/s² for each degree, at the design wind."""
-    tip_speed = t.rated_speed / t.N_g * t.R
-    winds = tip_speed / TIP_SPEED_RATIOS[1:]
-    rated_torque = float(t.shaft_torque(t.rated_speed, t.rated_power / (t.eta_g * t.rated_speed)))
-
-    def torque(wind: Floats, pitch: Floats) -> Floats:
-        return np.asarray(t.rho * math.pi * t.R**3 / 2 * wind**2 * t.cq(tip_speed / wind, pitch))
-
-    wind = _DESIGN_WIND * winds[torque(winds, np.zeros(1)) >= rated_torque].min(initial=winds[0])
-    pitch = PITCH_ANGLES[torque(wind, PITCH_ANGLES) >= rated_torque].max(initial=0)
-    loss = -np.diff(torque(wind, pitch + np.array([0.0, 1.0]))).item()
+    wind = _DESIGN_WIND * np.array([min(rated_wind(t), t.rated_speed / t.N_g * t.R / TIP_SPEED_RATIOS[1])])
+    pitch = PITCH_ANGLES[_surplus(t, wind, PITCH_ANGLES) >= 0].max(initial=0)
+    loss = -np.diff(_torque(t, wind, pitch + np.array([0.0, 1.0]))).item()
     return float(t.N_g * loss / (t.J_r + t.N_g**2 * t.J_g))
+
+
+def _torque(t: Turbine, wind: Floats, pitch: Floats) -> Floats:
+    """The rotor's, at rated speed."""
+    return np.asarray(t.rho * math.pi * t.R**3 / 2 * wind**2 * t.cq(t.rated_speed / t.N_g * t.R / wind, pitch))
+
+
+def _surplus(t: Turbine, wind: Floats, pitch: Floats) -> Floats:
+    return _torque(t, wind, pitch) - t.shaft_torque(t.rated_speed, t.rated_power / (t.eta_g * t.rated_speed))

@@ -19,6 +19,8 @@ from windfdi.turbine.tuning import outgrown, rated_wind
 
 _FINEST_NOISE = 1e-6
 """The rating of a declared sensor without noise, in its own unit."""
+_USUAL_CP = 0.45
+"""The power coefficient of a modern rotor."""
 _RATED_WINDS = (6, 20)
 """m/s. A data sheet whose rated wind lies outside these is probably mistyped."""
 
@@ -82,13 +84,20 @@ def resolve_turbine(keys: OnTurbine, flat: OnTurbine | None = None) -> Machine:
     turbine = replace(sheet, **changes, noise=noise, cq=table or sheet.cq)
     if keys.data_sheet and not case and not flat.controller:
         notes += _outgrown_gains(keys, turbine)
-    if flat.data_sheet and not _RATED_WINDS[0] < (wind := rated_wind(turbine)) < _RATED_WINDS[1]:
-        reached = f"at {wind:.3g} m/s" if math.isfinite(wind) else "in no wind"
-        notes.append(
-            f"This rotor reaches the rated power of {turbine.rated_power:.4g} W {reached}. Check the data sheet: "
-            "it is in SI units, and `rated_speed` is the generator's."
-        )
+    if flat.data_sheet:
+        notes += _odd_rating(turbine)
     return Machine(turbine=turbine, case=case, rotor=rotor, notes=tuple(notes))
+
+
+def _odd_rating(t: Turbine) -> list[str]:
+    wind = (t.rated_power / (t.rho * math.pi * t.R**2 / 2 * _USUAL_CP)) ** (1 / 3)
+    if _RATED_WINDS[0] < wind < _RATED_WINDS[1] and math.isfinite(rated_wind(t)):
+        return []
+    reached = f"at about {wind:.2g} m/s" if math.isfinite(rated_wind(t)) else "in no wind"
+    return [
+        f"This rotor reaches the rated power of {t.rated_power:.4g} W {reached}. Check the data sheet: "
+        "it is in SI units, and `rated_speed` is the generator's."
+    ]
 
 
 def _outgrown_gains(keys: OnTurbine, turbine: Turbine) -> list[str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from windfdi.results.record import FORMAT, Record, RunInfo
 from windfdi.scoring import DetectorScore, score_detector
 from windfdi.scoring.score import as_frame
+from windfdi.turbine.signals import last_sample
 
 if TYPE_CHECKING:
     import pandas
@@ -59,7 +60,8 @@ class Score:
 
 def downtime(info: RunInfo) -> list[range]:
     """The samples in which the turbine was shut down."""
-    return info.accommodation.downtime() if info.accommodation else []
+    stops = [range(last_sample(stop.start_s), last_sample(stop.end_s)) for stop in info.stops]
+    return [*(info.accommodation.downtime() if info.accommodation else []), *stops]
 
 
 def score_run(record: Record, components: Collection[str] = ()) -> Score:

@@ -19,12 +19,13 @@ from windfdi.simulation.calibration import Calibration, Stretch, healthy_setup, 
 from windfdi.simulation.controllers import fresh_copy, is_named, make_controller
 from windfdi.simulation.detection import Detection
 from windfdi.simulation.feedback import BASELINE_COLUMNS, BASELINES, Feedback
+from windfdi.simulation.guard import Guard
 from windfdi.simulation.monitor import DetectorFailure, Monitor, cause_of
 from windfdi.simulation.operation import Tally
 from windfdi.simulation.pipeline import Pipeline
 from windfdi.simulation.rig import Rig
 from windfdi.simulation.settings import Settings
-from windfdi.simulation.stepper import BLOCK_DONE, CONTROL, DETECT, NOT_FINITE
+from windfdi.simulation.stepper import BLOCK_DONE, CONTROL, DETECT, NOT_FINITE, RESTART
 from windfdi.simulation.stimulus import Stimulus
 from windfdi.simulation.wiring import wire
 from windfdi.turbine.signals import COMMANDS, RATE, WIND_INPUTS, Commands
@@ -105,6 +106,7 @@ class Loop(Pipeline):
         self._rig = rig = Rig(setup, self.wiring, self.start.point, self._resources)
         self._stimulus = Stimulus.on(self.plant, setup, self.start, int(settings.seed))
         self.detection = Detection(self.monitors, self._detectors_at_once(), rig.block)
+        self._guard = Guard.if_needed(setup, self.control, self.start.point, rig.stepper)
         self._feedback = self._accommodation()
 
         rig.plug_flaws(self._stimulus.flaws)
@@ -221,7 +223,10 @@ class Loop(Pipeline):
             elif pause == NOT_FINITE and commands is not None:
                 refusal = refused(commands)
             elif pause != CONTROL:
-                self._fail(rig.failure(pause))
+                if pause != RESTART:
+                    self._fail(rig.failure(pause))
+                rig.restart_controller()
+                continue
             if feedback:
                 self.measurements = new(measurements, read(cleaned))
 
@@ -273,6 +278,7 @@ class Loop(Pipeline):
             self._feedback.keep(block, rows)
         self._keep(rows, signals)
         self._stimulus.inspect(block, rows)
+        self.info.stops = self._guard.stops(self.info.samples) if self._guard else []
         if self._observer:
             self._observer(block, rows)
 

@@ -1,5 +1,6 @@
 """Small models as engineers write them, on the embedded compiler with no library installed."""
 
+import contextlib
 import math
 import re
 import zipfile
@@ -18,12 +19,15 @@ from scipy.sparse.csgraph import structural_rank
 
 from support import drive
 from windfdi import InputError, SimulationError
-from windfdi.compilers import build_cached, libraries
+from windfdi.compilers import build_cached, libraries, openmodelica
 from windfdi.compilers.embedded import translate
 from windfdi.compilers.embedded.equations import match
 from windfdi.compilers.embedded.expression import ZERO, Level, substitute, symbol, symbols
 from windfdi.compilers.embedded.model import Equation
+from windfdi.compilers.embedded.modifiers import check_modifiers
+from windfdi.compilers.embedded.sources import Sources
 from windfdi.compilers.target import Target
+from windfdi.paths import LIBRARY
 from windfdi.testing.bench import Bench
 
 CASES = Path(__file__).with_name("cases")
@@ -190,6 +194,48 @@ def test_a_misspelt_or_dotted_modifier_is_not_ignored(tmp_path, modifier, messag
     (tmp_path / "K.mo").write_text(SLOTS.format(f"extends Top({modifier});"))
     with pytest.raises(InputError, match=f"K.mo:10: {message}"):
         translate(Target.parse(f"{tmp_path}/K.mo:K.M"))
+
+
+MODIFIERS = {
+    "extends Benchmark(J_r = 1);": r"J_r to modify in Benchmark. Did you mean drivetrain\(J_r = ...\)",
+    "extends Benchmark(rotor(J_r = 1));": "J_r",
+    "extends Benchmark(rotor(m_tower = 4e5));": "m_tower",
+    "extends Benchmark(own = 1); parameter Real own = 2;": "own",
+    "extends Benchmark(drivetrain(J_r(strat = 1)));": "strat",
+    "extends Benchmark(drivetrain(J_r(R = 1)));": "R",
+    "extends Benchmark(redeclare WindFDI.Drivetrain.ThreeMass drivetrain(K_dt = 1));": "K_dt",
+    "extends Benchmark(redeclare WindFDI.Drivetrain.ThreeMass gearbox);": "gearbox",
+    "extends WindFDI.Plants.Detailed(drivetrain(K_dt = 1));": "K_dt",
+    "model Part extends WindFDI.Pitch.SecondOrder(R = 1); end Part; Part part(beta_ref = 1);": "R",
+    "model Part = WindFDI.Pitch.SecondOrder(R = 1); Part part;": "R",
+    "extends WindFDI.Plants.Detailed(rotor(m_tower = 4e5, R(min = 1) = max(50, 60)), drivetrain(K_low = 2e9));": None,
+    "extends Benchmark(redeclare WindFDI.Aerodynamics.TowerRotor rotor(m_tower = 4e5), final wind(start = 9));": None,
+    "extends Benchmark; model Unused extends Benchmark(J_r = 1); end Unused;": None,
+}
+
+
+def with_modifier(folder, body):
+    (folder / "M.mo").write_text(f"model M import WindFDI.Plants.Benchmark;\n{body}\nend M;")
+    return Target.parse(str(folder / "M.mo"))
+
+
+@pytest.mark.parametrize(("body", "wrong"), MODIFIERS.items())
+def test_a_modifier_must_name_something_in_its_own_class(tmp_path, body, wrong):
+    with pytest.raises(InputError, match=f"M.mo:2: there is no {wrong}") if wrong else contextlib.nullcontext():
+        check_modifiers(Sources(with_modifier(tmp_path, body)))
+
+
+@pytest.mark.openmodelica
+def test_omc_refuses_the_same_modifiers(tmp_path):
+    lines = [f'loadFile("{LIBRARY}/package.mo");']
+    for i, body in enumerate(MODIFIERS):
+        (tmp_path / str(i)).mkdir()
+        file = with_modifier(tmp_path / str(i), body).root
+        lines += [f'loadFile("{file}");', 'print(String(checkModel(M) <> "") + " ");']
+    (tmp_path / "check.mos").write_text("\n".join(["echo(false);", *lines]))
+    assert openmodelica._run([openmodelica.find_omc(), "check.mos"], tmp_path)[1].split() == [
+        "false" if wrong else "true" for wrong in MODIFIERS.values()
+    ]
 
 
 def test_a_users_package_redeclares_a_slot_of_the_detailed_plant(tmp_path):

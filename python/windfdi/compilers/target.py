@@ -8,6 +8,12 @@ from windfdi.errors import InputError, suggest
 from windfdi.paths import LIBRARY
 
 _CLASS_NAME = r"[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*"
+_STRING_OR_COMMENT = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/', re.S)
+
+
+def code(text: str) -> str:
+    """The text without its strings and comments, on the same lines."""
+    return _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", text)
 
 
 def library_models(*, examples: bool = False) -> list[str]:

@@ -11,9 +11,9 @@ import rumoca
 
 from windfdi.compilers.embedded import essentials
 from windfdi.compilers.embedded.model import refusal
-from windfdi.compilers.embedded.sources import Sources, code, name_of, with_essentials, with_standard_library
+from windfdi.compilers.embedded.sources import Sources, name_of, with_essentials, with_standard_library
 from windfdi.compilers.libraries import MISSING_STANDARD_LIBRARY
-from windfdi.compilers.target import Target
+from windfdi.compilers.target import Target, code
 from windfdi.errors import InputError
 
 # What Rumoca says, the code that it means, and our name for it.

@@ -12,8 +12,8 @@ from pathlib import Path
 from windfdi.compilers.embedded.loading import Loaded, load
 from windfdi.compilers.embedded.model import refusal
 from windfdi.compilers.embedded.modifiers import check_modifiers
-from windfdi.compilers.embedded.sources import Sources, code, store
-from windfdi.compilers.target import Target
+from windfdi.compilers.embedded.sources import Sources, store
+from windfdi.compilers.target import Target, code
 
 _CLASS = re.compile(r"\b(?:model|block|class)\s+(\w+)(?=(\s*=[^;]*;|.*?\bend\s+\1\s*;))", re.S)
 _TYPE = r"(?!(?:model|block|class|package|function|record|type|connector)\b)([\w.]+)"

@@ -4,23 +4,18 @@ import contextlib
 import functools
 import hashlib
 import re
+import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from windfdi.compilers import libraries
 from windfdi.compilers.embedded import essentials
-from windfdi.compilers.target import Target, entry_file
+from windfdi.compilers.target import Target, code, entry_file
 from windfdi.errors import InputError
 from windfdi.io.scratch import Scratch
 from windfdi.paths import cache_dir
 
-_STRING_OR_COMMENT = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/', re.S)
 _PROSE = re.compile(r"^  package (Examples|UsersGuide)\b.*?^ *end \1;", re.S | re.M)
-
-
-def code(text: str) -> str:
-    """The text without its strings and comments, on the same lines."""
-    return _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", text)
 
 
 @dataclass
@@ -149,6 +144,8 @@ def _abridge(text: str, unwanted: set[str]) -> str:
 def store(texts: dict[Path, str]) -> Path:
     """A folder with these files. It is named by its content, so that Rumoca's own cache knows it again."""
     folder = cache_dir() / "modelica" / hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:20]
+    if folder.is_dir() and not _holds(folder, texts):
+        shutil.rmtree(folder, ignore_errors=True)
     if not folder.is_dir():
         folder.parent.mkdir(parents=True, exist_ok=True)
         with Scratch(folder.parent) as partial:
@@ -158,3 +155,10 @@ def store(texts: dict[Path, str]) -> Path:
             with contextlib.suppress(OSError):  # another process was first
                 partial.rename(folder)
     return folder.resolve()
+
+
+def _holds(folder: Path, texts: dict[Path, str]) -> bool:
+    try:
+        return all((folder / path).read_bytes() == text.encode() for path, text in texts.items())
+    except OSError:
+        return False

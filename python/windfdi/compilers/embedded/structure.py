@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from windfdi.compilers.embedded.sources import code
+from windfdi.compilers.target import code
 
 
 def in_conditions(texts: Iterable[bytes]) -> set[str]:

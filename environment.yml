@@ -10,3 +10,4 @@ dependencies:
   - pip
   - openmodelica=1.27.1 # omc and OMSimulator
   - openfast=5.0.0 # openfast and turbsim
+  - ccache # makes each build by omc after the first several times quicker

@@ -1,10 +1,7 @@
-"""How omc is called, by a script and through the real OMPython, against a stand-in.
-
-The tests marked `openmodelica` use the real omc.
-"""
+"""The real omc, by a script and through OMPython. Each build has a network namespace that leads nowhere."""
 
 import os
-import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,50 +11,92 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import instance
+from support import drive, instance
 from windfdi import BuildError, InputError
-from windfdi.compilers import build_cached, libraries, openmodelica
-
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="the stand-in for omc is a script")
+from windfdi.compilers import build_cached, libraries
+from windfdi.paths import cache_dir
 
 TOO_FEW = '// A comment\nmodel M "Two unknowns and one equation"\n Real x, y;\nequation\n der(x) = -y;\nend M;\n'
 NO_SEMICOLON = "model M\n Real x = 1\nend M;\n"
 WITH_LIBRARY = "model M\n Modelica.Blocks.Sources.Clock clock;\nend M;\n"
+UNKNOWN_CLASS = "model M\n Nowhere.Part part;\nend M;\n"
+USES = 'model M output Real y = Modelica.answer; annotation (uses(Modelica(version = "4.0.0"))); end M;'
+USERS = {"script": 0, "server": 1000}
+"""omc refuses to serve as root."""
+BUILD = """
+import signal, windfdi
+from windfdi.compilers import build_cached, openmodelica
+signal.signal(signal.SIGINT, signal.default_int_handler)
+{before}
+try:
+    print(build_cached({model!r}, compiler="openmodelica"))
+except windfdi.WindFDIError as error:
+    print(f"{{type(error).__name__}}: {{error}}")
+"""
+WITHOUT_CMAKE = """
+import os
+os.environ["OPENMODELICAHOME"] = str(openmodelica.find_omc().parents[1])
+os.environ["PATH"] = os.pathsep.join(each for each in os.get_exec_path() if not os.path.exists(f"{each}/cmake"))
+"""
+SERVER_ONLY = "del openmodelica._run_script"
 
 
 @pytest.fixture
-def omc(tmp_path, monkeypatch):
-    """A machine with the stand-in and cmake, and no library. Returns the file that lists the stand-in's processes."""
-    (tmp_path / "bin").mkdir()
-    for name, text in {"omc": Path(__file__).with_name("omc_stand_in.py").read_text(), "cmake": ""}.items():
-        (tmp_path / "bin" / name).write_text(f"#!{sys.executable}\n{text}")
-        (tmp_path / "bin" / name).chmod(0o755)
-    for name in ("OPENMODELICAHOME", "OPENMODELICALIBRARY", "MODELICAPATH", "WINDFDI_COMPILER"):
+def bare(tmp_path, monkeypatch):
+    """A machine without omc or any library."""
+    for name in ("OPENMODELICAHOME", "OPENMODELICALIBRARY", "MODELICAPATH"):
         monkeypatch.delenv(name, raising=False)
-    for name, path in {"PATH": "bin", "HOME": "home", "WINDFDI_CACHE": "cache", "STAND_IN_PIDS": "pids"}.items():
-        monkeypatch.setenv(name, str(tmp_path / path))
-    (tmp_path / "pids").touch()
-    return tmp_path / "pids"
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("PATH", "")
 
 
-@pytest.fixture(params=["script", "server"])
-def route(request, omc, monkeypatch):
-    monkeypatch.setattr(openmodelica, "_is_root", lambda: request.param == "script")
-    yield request.param
-    assert survivors(omc) == []
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    """Starts Python code as a user with an empty home and no network. No process of it outlives the test."""
+    unshare = [shutil.which("unshare") or "false", "--net", "--keep-caps", "--map-group=0"]
+    if subprocess.run([*unshare, "--map-user=1000", "true"], capture_output=True).returncode:
+        pytest.skip("this machine gives no network namespace")
+    for name in ("OPENMODELICALIBRARY", "MODELICAPATH"):
+        monkeypatch.delenv(name, raising=False)
+
+    def start(code, route="script"):
+        command = [*unshare, f"--map-user={USERS[route]}", sys.executable, Path(__file__).with_name("offline.py"), code]
+        own = {"HOME": str(tmp_path / "home"), "WINDFDI_CACHE": str(cache_dir()), "STARTED_BY_TEST": str(tmp_path)}
+        return subprocess.Popen(
+            command, env=os.environ | own, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
+
+    yield start
+    wait_for(lambda: not started(tmp_path))
 
 
-def survivors(pids):
-    def alive(pid):
-        try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
+def started(folder):
+    """The processes of a test, which are known by a mark in their environment."""
+    found = psutil.process_iter(["environ", "name"])
+    return [each for each in found if (each.info["environ"] or {}).get("STARTED_BY_TEST") == str(folder)]
 
-    deadline = time.monotonic() + 20
-    while (left := [pid for pid in map(int, pids.read_text().split()) if alive(pid)]) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    return left
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    return found
+
+
+def named(folder, name):
+    return wait_for(lambda: [each for each in started(folder) if each.info["name"] == name])
+
+
+def outcome(process):
+    """All that a build printed. It must not have tried to reach the network."""
+    printed, _, attempts = process.communicate()[0].rpartition("attempts:")
+    assert int(attempts) == 0, printed
+    return printed.strip()
+
+
+def build(model, before=""):
+    return BUILD.format(model=model, before=before)
 
 
 def write(folder, text, name="M.mo"):
@@ -66,80 +105,100 @@ def write(folder, text, name="M.mo"):
     return str(folder / name)
 
 
-def test_auto_builds_with_cvode_and_few_jobs_and_prints_nothing(route, capfd):
-    calls = build_cached().read_text()
-    order = ["loadFile", "WindFDI/package.mo", "--fmiFlags=s:cvode", "buildModelFMU(WindFDI.Plants.Benchmark", "me_cs"]
-    assert re.search(".*".join(map(re.escape, order)), calls, re.S)
-    assert 1 <= int(re.search(r'"-n=(\d+)"', calls)[1]) <= os.cpu_count()
-    assert ("--interactive=zmq" in calls) == (route == "server")
-    assert capfd.readouterr() == ("", "")
+@pytest.fixture
+def new_model(tmp_path):
+    """One that no cache has."""
+    return write(tmp_path, f"model M output Real y = time; end M; // {tmp_path} {time.time()}")
 
 
+@pytest.mark.openmodelica
+def test_an_attempt_to_reach_the_network_would_be_seen(offline, tmp_path):
+    home_as_it_is = "openmodelica._environment = lambda folder: {}"
+    with pytest.raises(AssertionError, match="Nowhere"):
+        outcome(offline(build(write(tmp_path, UNKNOWN_CLASS), home_as_it_is)))
+
+
+@pytest.mark.openmodelica
+@pytest.mark.parametrize("route", USERS)
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (NO_SEMICOLON, ":3: Missing token: SEMICOLON"),
+        (NO_SEMICOLON, ":3: Expected token of type SEMICOLON, got 'M' of type END_IDENT"),
         (TOO_FEW, ":2: Too few equations, under-determined system. The model has 1 equation(s) and 2 variable(s)."),
+        (UNKNOWN_CLASS, ":2: Class Nowhere.Part not found in scope M."),
         (
             WITH_LIBRARY,
             f":2: Class Modelica.Blocks.Sources.Clock not found in scope M.\n{libraries.MISSING_STANDARD_LIBRARY}",
         ),
     ],
-    ids=["syntax", "back end", "library"],
+    ids=["syntax", "back end", "class", "library"],
 )
-def test_one_clean_message(route, source, message, tmp_path, capfd):
-    with pytest.raises(InputError) as caught:
-        build_cached(file := write(tmp_path, source))
-    assert str(caught.value) == f"OpenModelica could not build M:\n{file}{message}"
-    assert capfd.readouterr() == ("", "")
+def test_one_clean_message(offline, route, source, message, tmp_path):
+    file = write(tmp_path, source)
+    printed = outcome(offline(build(file, SERVER_ONLY * (route == "server")), route))
+    assert printed == f"InputError: OpenModelica could not build M:\n{file}{message}"
 
 
-def test_without_cmake(route, tmp_path):
-    (tmp_path / "bin/cmake").unlink()
-    with pytest.raises(BuildError, match="needs cmake on PATH"):
-        build_cached()
+@pytest.mark.openmodelica
+@pytest.mark.parametrize(
+    ("route", "folder"), [("server", "libraries/Modelica"), ("script", "home/.openmodelica/libraries/Modelica 4.1.0")]
+)
+def test_a_package_that_uses_an_installed_library_builds_offline(offline, route, folder, tmp_path, monkeypatch):
+    library = 'package Modelica constant Real answer = 42; annotation (version = "4.1.0"); end Modelica;'
+    write(tmp_path, library, f"{folder}/package.mo")
+    monkeypatch.setenv("MODELICAPATH", str(tmp_path / "libraries"))
+    fmu = outcome(offline(build(write(tmp_path, USES), SERVER_ONLY * (route == "server")), route))
+    assert drive(fmu, 0, {}, ["y"])[1] == [42]
 
 
-def test_a_crash(route, monkeypatch):
-    monkeypatch.setenv("STAND_IN", "crash")
-    with pytest.raises(BuildError, match=r"omc crashed \(signal SIGKILL\)"):
-        build_cached()
+@pytest.mark.openmodelica
+def test_a_server_that_does_not_start_gives_way_to_the_script(offline, tmp_path):
+    serving_as_root = "openmodelica._is_root, openmodelica._START_TIMEOUT = bool, 1"
+    assert "SEMICOLON" in outcome(offline(build(write(tmp_path, NO_SEMICOLON), serving_as_root)))
 
 
-def test_a_build_that_hangs_is_ended(omc, monkeypatch):
-    monkeypatch.setenv("STAND_IN", "hang")
-    monkeypatch.setattr(openmodelica, "_BUILD_TIMEOUT", 1)
-    with pytest.raises(BuildError, match="did not finish in 1 s"):
-        build_cached()
-    assert survivors(omc) == []
+@pytest.mark.openmodelica
+def test_without_cmake(offline, new_model):
+    assert "needs cmake on PATH" in outcome(offline(build(new_model, WITHOUT_CMAKE)))
 
 
+@pytest.mark.openmodelica
+def test_a_crash(offline, new_model, tmp_path):
+    process = offline(build(new_model))
+    named(tmp_path, "cmake")
+    named(tmp_path, "omc")[0].kill()
+    assert outcome(process).startswith("BuildError: omc crashed (signal SIGKILL)")
+
+
+@pytest.mark.openmodelica
+def test_a_build_that_takes_too_long_is_ended(offline, new_model):
+    printed = outcome(offline(build(new_model, "openmodelica._BUILD_TIMEOUT = 1")))
+    assert printed == "BuildError: omc did not finish in 1 s."
+
+
+@pytest.mark.openmodelica
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "killed"])
-def test_neither_the_server_nor_a_c_compiler_outlives_its_caller(omc, how, monkeypatch, tmp_path):
-    monkeypatch.setenv("STAND_IN", "hang")
+def test_neither_the_server_nor_a_c_compiler_outlives_its_caller(offline, new_model, how, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    program = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from windfdi.compilers import build_cached, openmodelica; openmodelica._is_root = bool; build_cached()"
-    )
-    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.DEVNULL) as caller:
-        while len(omc.read_text().split()) < 2:
-            assert caller.poll() is None
-            time.sleep(0.02)
-        assert "--interactive=zmq" in psutil.Process(int(omc.read_text().split()[0])).cmdline()
+    with offline(build(new_model), "server") as caller:
+        named(tmp_path, "cmake")
+        assert any("--interactive=zmq" in each.cmdline() for each in named(tmp_path, "omc"))
         caller.send_signal(how)
-    assert survivors(omc) == []
 
 
-def test_a_server_that_does_not_start_falls_back_to_the_script(omc, monkeypatch):
-    monkeypatch.setenv("STAND_IN", "refuse")
-    monkeypatch.setattr(openmodelica, "_is_root", lambda: False)
-    monkeypatch.setattr(openmodelica, "_START_TIMEOUT", 0.3)
-    assert "build.mos" in build_cached().read_text()
+def test_the_cache_follows_the_libraries_that_a_model_names(plant_fmu, tmp_path, monkeypatch):
+    monkeypatch.setenv("MODELICAPATH", str(folder := tmp_path / "libraries"))
+    write(folder, "package Mine constant Real x = 1; annotation (uses(Further())); end Mine;", "Mine/package.mo")
+    model = write(tmp_path, "model M output Real y = Mine.x; end M;")
+    built = [build_cached(model)]
+    for name, text in {"Mine/P": "within Mine; package P end P;", "Further": "", "Unrelated": ""}.items():
+        write(folder, text or f"package {name} end {name};", f"{name}.mo")
+        built.append(build_cached(model))
+    assert built[0] != built[1] != built[2] == built[3]
+    assert build_cached() == plant_fmu
 
 
-def test_the_environment_can_say_what_auto_means(plant_fmu, omc, monkeypatch):
-    monkeypatch.setenv("WINDFDI_CACHE", str(plant_fmu.parents[2]))
+def test_the_environment_can_say_what_auto_means(plant_fmu, monkeypatch):
     monkeypatch.setenv("WINDFDI_COMPILER", "embedded")
     assert build_cached() == plant_fmu
     monkeypatch.setenv("WINDFDI_COMPILER", "embeded")
@@ -147,26 +206,12 @@ def test_the_environment_can_say_what_auto_means(plant_fmu, omc, monkeypatch):
         build_cached()
 
 
-def test_asking_for_an_absent_omc(omc, monkeypatch):
-    monkeypatch.setenv("PATH", "")
+def test_asking_for_an_absent_omc(bare):
     with pytest.raises(BuildError, match="--compiler embedded"):
         build_cached(compiler="openmodelica")
 
 
-def test_the_cache_follows_the_libraries_that_a_model_names(omc, tmp_path, monkeypatch):
-    monkeypatch.setattr(openmodelica, "_is_root", lambda: True)
-    monkeypatch.setenv("MODELICAPATH", str(folder := tmp_path / "libraries"))
-    write(folder, 'package Modelica annotation (uses(Complex(version="4.1.0"))); end Modelica;', "Modelica/package.mo")
-    model, plant = write(tmp_path, WITH_LIBRARY), build_cached()
-    built = [build_cached(model)]
-    for name in ("Modelica/Blocks.mo", "Complex.mo", "Unrelated.mo"):
-        write(folder, "", name)
-        built.append(build_cached(model))
-    assert built[0] != built[1] != built[2] == built[3]
-    assert build_cached() == plant
-
-
-def test_which_standard_library_is_taken(omc, tmp_path, monkeypatch):
+def test_which_standard_library_is_taken(bare, tmp_path, monkeypatch):
     assert libraries.standard_library() == []
     own = tmp_path / "home/.openmodelica/libraries"
     names = ("Modelica", "ModelicaServices", "Complex")
@@ -181,12 +226,6 @@ def test_which_standard_library_is_taken(omc, tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setenv(variable, str(value))
             assert libraries.standard_library()[0] == named
-
-
-@pytest.mark.openmodelica
-def test_the_real_omc_names_a_cause(tmp_path):
-    with pytest.raises(InputError, match=r"M\.mo:\d+: Too few equations"):
-        build_cached(write(tmp_path, TOO_FEW), compiler="openmodelica")
 
 
 @pytest.mark.openmodelica

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import site
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from windfdi.compilers.libraries import find_omc as find_omc
 from windfdi.compilers.target import Target, entry_file
 from windfdi.errors import BuildError, InputError, WindFDIError
 from windfdi.io.processes import ending, running
+from windfdi.paths import cache_dir
 
 _START_TIMEOUT = 20.0
 _BUILD_TIMEOUT = 1800.0
@@ -23,8 +25,8 @@ _HEADS = (
     r"^(?:\[(?P<file>.*):(?P<line>\d+):\d+-\d+:\d+:\w+\] )?(?P<level>Error|Warning|Notification|Internal error): ",
     r"^\d+: \[\w+:(?P<level>\w+):-?\d+\] \[(?P<file>.*?):(?:true|false):(?P<line>\d+):\d+:\d+:\d+\] ",
 )
-# Errors that only follow from another. omc tries to download its package index for any class that it does not know.
-_CONSEQUENCE = re.compile(r"^Internal error|^Error occurred while flattening|^Failed to load|package index|^Curl error")
+# Errors that only follow from another.
+_CONSEQUENCE = re.compile(r"^Internal error|^Error occurred while flattening|^Failed to load|package index")
 
 
 def version() -> str:
@@ -86,16 +88,31 @@ def _quote(path: Path) -> str:
 def _run(command: Sequence[str | Path], folder: Path) -> tuple[int, str]:
     """The exit status and the output. No server or C compiler is left, whatever happens."""
     log = folder / "windfdi.log"
-    environment = {
-        "OPENMODELICALIBRARY": os.pathsep.join(map(str, libraries.search_path())),  # omc reads no MODELICAPATH
-        "TMPDIR": str(folder),  # for the server's log and port file
-    }
-    with running(command, folder, log, environment) as process:
+    with running(command, folder, log, _environment(folder)) as process:
         try:
             status = process.wait(_BUILD_TIMEOUT)
         except subprocess.TimeoutExpired:
             raise BuildError(f"omc did not finish in {_BUILD_TIMEOUT:.0f} s.") from None
     return status, log.read_text("utf-8", errors="replace")
+
+
+def _environment(folder: Path) -> dict[str, str]:
+    """What keeps omc off the network, and inside `folder`.
+
+    It downloads its package index if its home's folder of libraries is empty, or is on its path. So it gets a home of
+    its own where that is neither, and the user's libraries are a folder like any other.
+    """
+    (folder / "home/.openmodelica/libraries/none").mkdir(parents=True, exist_ok=True)
+    environment = {
+        "APPDATA" if os.name == "nt" else "HOME": str(folder / "home"),
+        "PYTHONUSERBASE": site.getuserbase(),  # OMPython and cmake may be installed in the real home
+        "OPENMODELICALIBRARY": os.pathsep.join(map(str, libraries.search_path())),  # omc reads no MODELICAPATH
+        "TMPDIR": str(folder),  # for the server's log and port file
+    }
+    if os.name != "nt":
+        environment["CMAKE_C_COMPILER_LAUNCHER"] = f"/bin/sh;{Path(__file__).with_name('launcher.sh')}"
+        environment |= {"CCACHE_DIR": str(cache_dir() / "ccache"), "CCACHE_BASEDIR": str(folder.resolve())}
+    return environment
 
 
 def _send_to_server(calls: list[str], folder: Path) -> str | None:

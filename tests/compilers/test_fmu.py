@@ -1,6 +1,7 @@
 """The embedded compiler's FMUs as other tools see them."""
 
 import ctypes
+import os
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from fmpy.fmi1 import FMICallException
 from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_model_description
 
-from support import drive, instance
+from support import ROOT, drive, instance
 from windfdi.compilers import build_cached, embedded
 from windfdi.compilers.target import Target, library_models
 
@@ -137,3 +138,12 @@ def test_the_cache_is_keyed_by_content(compile_source):
     built_at = first.stat().st_mtime_ns
     assert drive(compile_source(source.format(3)), 1, {}, ["y"])[1][-1] == pytest.approx(3)
     assert (compile_source(source.format(2)), first.stat().st_mtime_ns) == (first, built_at)
+
+
+def test_the_build_script_leaves_no_model_out(tmp_path):
+    (tmp_path / "windfdi").write_text('#!/bin/sh\necho "$@"')
+    (tmp_path / "windfdi").chmod(0o755)
+    path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    done = subprocess.run([ROOT / "build_fmu.sh", "--out"], env=path, capture_output=True, text=True, check=True)
+    assert sorted(done.stdout.splitlines()) == sorted(f"build {model} --out" for model in library_models())
+    assert "build WindFDI.Plants.Actuators --out" in done.stdout

@@ -7,6 +7,7 @@ import logging
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import platformdirs
@@ -19,7 +20,7 @@ LIBRARY = _DATA / "modelica" / "WindFDI"
 SCENARIOS = _DATA / "scenarios"
 TURBINE_FILES = _DATA / "turbines"
 
-_BUILT = {"fmus": "*/*.fmu", "kernels": "*.bin", "hosts": "*.so"}
+_BUILT = {"fmus": "*/*", "kernels": "*.bin", "hosts": "*.so"}
 """The cache's folders, each with the files that are dear to make again."""
 
 
@@ -29,6 +30,17 @@ def cache_dir() -> Path:
     If that cannot be written, it is a temporary one, which lasts as long as this process.
     """
     return _writable(Path(os.environ.get("WINDFDI_CACHE") or platformdirs.user_cache_dir("windfdi")).absolute())
+
+
+@contextlib.contextmanager
+def alone(path: Path) -> Iterator[None]:
+    """Let one process make a file of the cache while the others wait for it."""
+    import filelock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # a cache that cannot be written only costs time
+            stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+        yield
 
 
 @functools.cache
@@ -56,6 +68,6 @@ def _stand_in_for(folder: Path) -> Path:
         for file in (file for part, pattern in _BUILT.items() for file in (folder / part).glob(pattern)):
             link = temporary / file.relative_to(folder)
             link.parent.mkdir(parents=True, exist_ok=True)
-            if os.access(file, os.R_OK):
+            if file.suffix != ".lock" and os.access(file, os.R_OK):
                 link.symlink_to(file)
     return temporary

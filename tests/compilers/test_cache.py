@@ -1,11 +1,13 @@
 """A cache that is damaged, or cannot be written, costs only time."""
 
+import math
 import os
 import subprocess
 import sys
 
 import pytest
 
+from support import drive
 from windfdi import paths
 
 KERNEL = """
@@ -62,3 +64,13 @@ def test_what_such_a_cache_holds_is_still_used(tmp_path, monkeypatch, caplog):
     assert (used != tmp_path, os.environ["WINDFDI_CACHE"]) == (True, str(used))
     assert (used / "fmus/key/M.fmu").read_text() == "built"
     assert "(Permission denied)" in caplog.text
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:5000], lambda data: b"", lambda data: data[:900] + data[901:]])
+def test_a_damaged_fmu_is_built_again(damage, compile_source, tmp_path, monkeypatch):
+    monkeypatch.setenv("WINDFDI_CACHE", str(tmp_path / "cache"))
+    source = "model M output Real y = Modelica.Constants.pi; end M;"
+    fmu = compile_source(source)
+    for file in (fmu, *tmp_path.glob("cache/modelica/*/*.mo")):
+        file.write_bytes(damage(file.read_bytes()))
+    assert drive(compile_source(source), 0, {}, ["y"])[1] == [math.pi]

@@ -15,12 +15,15 @@ from windfdi.compilers import libraries, openmodelica
 from windfdi.compilers.platforms import choose, zig_version
 from windfdi.compilers.target import Target
 from windfdi.errors import BuildError, InputError, suggest
-from windfdi.io.atomic import atomic_path
+from windfdi.io.atomic import atomic_path, write_text
+from windfdi.io.digest import sha256
 from windfdi.io.scratch import Scratch
-from windfdi.paths import cache_dir
+from windfdi.paths import alone, cache_dir
 
 COMPILERS = ("auto", "openmodelica", "embedded")
 DEFAULT_MODEL = "WindFDI.Plants.Benchmark"
+_CHECKSUM = ".sha256"
+_NOTES = "documentation/notes.txt"
 
 
 def build(
@@ -65,27 +68,48 @@ def build_cached(model: str = DEFAULT_MODEL, *, compiler: str = "auto", platform
     digest.update(_back_end() + _digest(sources) + _stamp([*libraries.named_in(sources), target.root / "Resources"]))
     path = cache_dir() / "fmus" / digest.hexdigest()[:20] / f"{target.identifier}.fmu"
 
-    if not path.is_file():
-        from windfdi.compilers import embedded
-
-        with Scratch() as folder:
-            if use_omc:
-                built = openmodelica.compile_fmu(target, folder)
-            else:
-                built = embedded.compile_fmu(target, folder, others)
-            with atomic_path(path) as partial:
-                shutil.copyfile(built, partial)
+    if not _is_whole(path):
+        with alone(path):
+            if not _is_whole(path):
+                _compile(target, path, others, by_omc=use_omc)
     _show_notes(path)
     return path
 
 
+def _compile(target: Target, path: Path, platforms: list[str], *, by_omc: bool) -> None:
+    """Only an FMU that has passed its check reaches the cache, so later starts need none."""
+    from windfdi.compilers.verification import verify
+
+    with Scratch() as folder:
+        if by_omc:
+            built = openmodelica.compile_fmu(target, folder)
+        else:
+            from windfdi.compilers import embedded
+
+            built = embedded.compile_fmu(target, folder, platforms)
+        if notes := verify(built, target, by_omc=by_omc):
+            with zipfile.ZipFile(built, "a") as archive:
+                archive.writestr(_NOTES, "".join(f"{note}\n" for note in notes))
+        with atomic_path(path) as partial:
+            shutil.copyfile(built, partial)
+        write_text(path.with_suffix(_CHECKSUM), sha256(built))
+
+
+def _is_whole(fmu: Path) -> bool:
+    """Whether it is there, and still has the checksum that was kept beside it."""
+    try:
+        return fmu.with_suffix(_CHECKSUM).read_bytes() == sha256(fmu).encode()
+    except OSError:
+        return False
+
+
 @functools.cache
 def _show_notes(fmu: Path) -> None:
-    """Say once in a process where the compiler departed from the source."""
-    notes = zipfile.Path(fmu, "documentation/notes.txt") if zipfile.is_zipfile(fmu) else None
-    if notes and notes.exists():
-        for note in notes.read_text(encoding="utf-8").splitlines():
-            logging.getLogger("windfdi").warning("Note: %s", note)
+    """Say once in a process where the compiler departed from the source, or may have."""
+    with zipfile.ZipFile(fmu) as archive:
+        text = archive.read(_NOTES).decode() if _NOTES in archive.namelist() else ""
+    for note in text.splitlines():
+        logging.getLogger("windfdi").warning("Note: %s", note)
 
 
 def _stamp(roots: Iterable[Path]) -> bytes:
@@ -101,7 +125,7 @@ def _digest(files: Iterable[Path]) -> bytes:
 @functools.cache
 def _back_end() -> bytes:
     return _digest(
-        sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c", ".h", ".mo"))
+        sorted(file for file in Path(__file__).parent.rglob("*") if file.suffix in (".py", ".c", ".h", ".mo", ".sh"))
     )
 
 

@@ -7,6 +7,7 @@ from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +16,7 @@ from scipy import stats
 from support import fault, scenario
 from windfdi import InputError, campaign, load_scenario
 from windfdi.campaign import estimates
+from windfdi.campaign.figures import drawings
 from windfdi.campaign.outcome import DetectorOutcome, FaultOutcome, OperatingPoint, Outcome
 from windfdi.campaign.plan import make_plan
 from windfdi.campaign.store import TABLE_NAMES, Store
@@ -24,6 +26,7 @@ from windfdi.campaign.table_formats import fine_percent
 from windfdi.campaign.trial import blame
 from windfdi.detectors.udc import UpDownCounters
 from windfdi.fmi.description.port_map import PortMap, port_map_files
+from windfdi.report import journal
 from windfdi.simulation import Settings
 
 MARKUP = '=</script><b id="injected">[red]a|b_ & 5%'
@@ -220,6 +223,21 @@ def test_tables_keep_text_as_text(made_up):
     assert {line.replace(r"\|", "").count("|") for line in markdown.splitlines()} == {7}
     assert "| 0.01 (0.01 to 0.01) | 1.40 (1.00 to 3.00) |" in markdown
     assert r"{[}red]a$|$b\_ \& 5\%" in (folder / "leaderboard.tex").read_text("utf-8")
+
+
+def test_data_frames_and_figures(made_up):
+    rows = made_up.to_pandas()
+    assert rows.equals(pd.read_parquet(made_up.folder / "runs.parquet"))
+    assert made_up.to_pandas("faults")["Missed, %"][4] == pytest.approx(200 / 7)
+    assert (list(made_up), "<b id" in made_up._repr_html_()) == (["eager", MARKUP], False)
+    known = dict(drawings(made_up._store.plan, made_up.summary))
+    assert {name.split()[0] for name in known} == {"delays", "misses", "confusion", "sweep"}
+    (sweep,) = (draw(journal.new_figure) for name, draw in known.items() if name.startswith("sweep"))
+    assert sweep.axes[0].containers[1][0].get_xydata() == pytest.approx(
+        np.array([[0.5, 100], [0.9, 100], [0.99, 500 / 7]])
+    )
+    (misses,) = (draw(journal.new_figure) for name, draw in known.items() if name.startswith("misses"))
+    assert misses.axes[0].collections[1].get_offsets()[:, 0].tolist() == [7.0]
 
 
 @pytest.mark.browser

@@ -51,7 +51,7 @@ def test_detectors_at_chance_come_last(ranked):
     assert [ranked[name]["chance"]["lift"] for name in ("Clock", "Pulses", "Ramp")] == [0, 0, 0]
 
 
-@pytest.mark.parametrize("scenario", ["field", "demo"])
+@pytest.mark.parametrize("scenario", ["field", "in-service", "demo"])
 def test_what_says_nothing_is_at_chance_elsewhere_too(scenario, tmp_path):
     detectors = ["smo", *(f"{FILE}:{name}" for name in CLUELESS)]
     done = campaign.run(scenario, runs=3, first_seed=80, detectors=detectors, workers=1, out=tmp_path, report=False)

@@ -53,6 +53,7 @@ FILES = {
     "wind.csv": "time,wind\n" + "".join(f"{t},{16 + t % 2}\n" for t in range(12)),
     "own.py": DETECTOR,
     "neighbour.py": "def gap(y):\n    return abs(y.beta1_m1 - y.beta1_m2)\n",
+    "ours.toml": 'format = 1\n[[sensor]]\nname = "wind_m"\n',
     "limit.txt": "1",
     "factor.txt": "1.5",
 }
@@ -68,6 +69,7 @@ def arguments(folder, **changes):
         "scenarios": folder / "short.toml",
         "detectors": ["udc", f"{folder / 'own.py'}:Gap(model={str(folder / 'limit.txt')!r})"],
         "sweep": {"fault.2.value": [1, 100], "detector.udc.cutoff": [4, "200%"]},
+        "turbine": folder / "ours.toml",
         "include": [folder / "factor.txt"],
         "out": folder / "out",
         "runs": 3,
@@ -146,6 +148,8 @@ def test_a_full_disk_loses_nothing_and_two_workers_give_the_same(done, tmp_path,
         ({"first_seed": 1}, None, "another first seed"),
         ({"sweep": {}}, None, "other sweeps"),
         ({}, "neighbour.py", "a different campaign"),
+        ({}, "ours.toml", "a different campaign"),
+        ({"calibrate": True}, None, "another --calibrate"),
         ({}, "wind.csv", "a different campaign"),
         ({}, "limit.txt", "a different campaign"),
         ({}, "factor.txt", "a different campaign"),
@@ -221,6 +225,7 @@ def test_report_and_export_of_a_saved_campaign(done, tmp_path):
     assert [path.name for path in paths] == ["short-case0-seed1.parquet", "short-case1-seed1.parquet"]
     single = windfdi.run(done.folder.parent / "short.toml", seed=1, compiler="embedded")
     assert pq.read_table(paths[1])["tau_g_m"].to_pylist() == single["tau_g_m"].tolist()
+    assert "fault.wind_m" in pq.read_schema(paths[1]).names
     assert ",'=short,1,fault.2.value=100" in (folder / "labelled/index-parquet.csv").read_text()
     with pytest.raises(InputError, match="has the seeds 0 to 2, but not 3"):
         export_results(folder, seeds=[3])

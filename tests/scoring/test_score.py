@@ -1,13 +1,16 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import fault
-from windfdi import Fault
+from support import fault, run, scenario
+from windfdi import Fault, information_limit
 from windfdi.results.record import SpanTracker
 from windfdi.scoring import score_detector
 from windfdi.scoring.shares import time_by_mask
+from windfdi.turbine.equipment import Component, Equipment, Sensor
 
 COVERS = {"beta1_m1": ["beta1_m1"], "beta1_m2": ["beta1_m2"], "beta1": ["beta1_m1", "beta1_m2"]}
 STUCK = Fault(**fault("beta1_m1", "stuck", 5, 10, 20))
@@ -60,6 +63,28 @@ def test_delay_limits(target, kind, limit):
         )
 
     assert (in_time(limit - 1), in_time(limit)) == (True, False)
+
+
+def test_a_declared_sensor_has_ten_readings_and_a_declared_component_no_limit():
+    own = Equipment(
+        declared_sensors=(Sensor("T_m", "T", "K", rate=2),), declared_components=(Component("pump", (("leak", "q"),)),)
+    )
+    faults = [Fault(**fault("T_m", "offset", 1)), Fault(**fault("pump", "leak", 1))]
+    assert [found.limit_s for found in score_detector(faults, {}, {}, 1000, equipment=own).faults] == [5, None]
+
+
+def test_the_information_limit_on_another_turbine(caplog):
+    faults = (
+        fault("twist_m", "offset", 2e-4, 1, 5),
+        fault("pitch1", "misaligned", 2, id="2"),
+        fault("pitch2", "leak", 1, id="3"),
+    )
+    sensor = {"name": "twist_m", "source": "twist", "unit": "rad", "noise": 1e-4, "rate": 2}
+    result = run(scenario(*faults, sensor=[sensor], sensors={"without": ["beta2_m1", "P_g_m"]}), detectors=[])
+    twist, misaligned, leak = information_limit(result)
+    assert twist.delay_s == math.ceil(math.log(1e5) / 2) / 2  # each reading brings (2σ/σ)²/2 nats
+    assert (misaligned.delay_s, "does not model pitch1 misaligned" in caplog.text) == (None, True)
+    assert 0.05 < leak.delay_s < 2
 
 
 def test_false_alarm_requirements():

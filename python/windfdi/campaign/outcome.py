@@ -51,6 +51,7 @@ class FaultOutcome(BaseModel):
     blamed: str | None
     """The first component to be flagged during the fault; SEVERAL at a tie; GROUP if only a group's flag rose."""
     fault_false_alarms: int
+    """The run's false alarms on the flags that cover the target."""
     isolated_share: float | None = None
     samples: int = 0
     around_share: float | None = None

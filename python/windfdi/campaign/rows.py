@@ -1,4 +1,8 @@
-"""runs.parquet: a row for each run, detector and fault."""
+"""runs.parquet: a row for each run, detector and fault; or for each run and detector, in a scenario without faults.
+
+Every figure of a failed run is null, and a miss has `reached` true and `detect_s` null. The figures have the names of
+the score's. `outcome.py` explains the others, and `sweep.KEY` holds the swept values.
+"""
 
 import itertools
 import json

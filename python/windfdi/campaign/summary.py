@@ -1,4 +1,9 @@
-"""summary.json: the runs added up for each detector and fault. docs/tasks/campaigns.md defines each figure."""
+"""summary.json: the runs added up for each detector and fault.
+
+Faults with the same id, target and kind are pooled over the scenarios, and drawn ones by their target. Failed runs
+count nowhere, nor do faults that a shutdown hides. A fault's verdict is its worst in any run. The requirements on the
+false-alarm rate and on time apply to all runs together; the others must hold in every run.
+"""
 
 import itertools
 from collections import Counter, defaultdict

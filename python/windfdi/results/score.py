@@ -71,5 +71,7 @@ def score_run(record: Record, components: Collection[str] = ()) -> Score:
         spans, covers = record.spans[name], detector.flags
         if components:
             spans = {flag: own for flag, own in spans.items() if any(c in components for c in covers[flag])}
-        scores[name] = score_detector(info.scenario.faults, spans, covers, info.samples, downtime(info), components)
+        scores[name] = score_detector(
+            info.scenario.faults, spans, covers, info.samples, downtime(info), components, info.equipment
+        )
     return Score(info, scores, tuple(components))

@@ -5,6 +5,7 @@ from health. The evidence that such an observer can expect is the Kullback-Leibl
 with the fault and without it. At the benchmark's false-alarm rate it needs ln(10⁵) = 11.5 nats.
 """
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -43,7 +44,10 @@ class Run(Protocol):
 
 
 class Limit(NamedTuple):
-    """One fault's limit in seconds, or None if the fault or the run ends before the evidence is enough."""
+    """One fault's limit in seconds, or None if the fault or the run ends before the evidence is enough.
+
+    It is None too for a fault whose healthy behaviour the data sheet does not model, such as a declared component's.
+    """
 
     id: str
     target: str
@@ -73,6 +77,11 @@ def information_limit(result: Run, *, false_alarm_rate: float = 1 / SAMPLES_BETW
     for fault in scenario.faults:
         samples = slice(fault.samples.start, min(fault.samples.stop, result.info.samples))
         delay, total = None, 0.0
+        if not _is_modelled(fault, turbine):
+            samples = slice(0, 0)
+            logging.getLogger("windfdi").warning(
+                f"Fault {fault.id} has no information limit: the data sheet does not model {fault.target} {fault.kind}."
+            )
         for k, nats in enumerate(_evidence(result, turbine, fault, samples), samples.start):
             total += nats
             if total >= -math.log(false_alarm_rate):
@@ -82,18 +91,35 @@ def information_limit(result: Run, *, false_alarm_rate: float = 1 / SAMPLES_BETW
     return limits
 
 
+def _is_modelled(fault: Fault, turbine: Turbine) -> bool:
+    """A misaligned blade is not: its servo and its sensors work as ever."""
+    own = fault.target in (*ACTUATORS, "converter", "drivetrain") and fault.kind != "misaligned"
+    return own or fault.target in turbine.sensors
+
+
 def _evidence(result: Run, turbine: Turbine, fault: Fault, samples: slice) -> Iterator[float]:
     """The expected log-likelihood ratio of each of these samples."""
     if samples.stop <= samples.start:
         return
-    if fault.target in SENSORS:
-        yield from _sensor(result[MEASURED[fault.target]][samples], turbine.noise[fault.target], fault).tolist()
+    if sensor := turbine.sensors.get(fault.target):
+        nats = _sensor(result[sensor.source][samples], turbine.noise[sensor.name], fault)
+        yield from np.where(_is_new(sensor.rate, samples), nats, 0.0).tolist()
     elif fault.target in ACTUATORS:
         yield from _servo(result, turbine, fault.target[-1], samples)
     elif fault.target == "converter":
         yield from _converter(result, turbine, samples)
     else:
         yield from _drivetrain(result, turbine, fault, samples)
+
+
+def _is_new(rate: float, samples: slice) -> NDArray[np.bool_]:
+    """Whether a sensor of this rate takes a reading at each sample. One that it holds is no more evidence."""
+    return np.diff(np.floor(np.arange(samples.start - 1, samples.stop) * rate * DT + 1e-6)) > 0
+
+
+def _weight(turbine: Turbine, sensor: str) -> float:
+    """A sensor's inverse variance, spread over its samples; 0 if the turbine lacks it."""
+    return turbine.sensors[sensor].rate * DT / turbine.noise[sensor] ** 2 if sensor in turbine.sensors else 0.0
 
 
 def _sensor(true: Floats, std: float, fault: Fault) -> Floats:
@@ -107,7 +133,7 @@ def _sensor(true: Floats, std: float, fault: Fault) -> Floats:
 def _precision(result: Run, turbine: Turbine, pair: str, samples: slice) -> Floats:
     """The sum of the inverse variances of a pair's sensors, while they are not stuck or dropped out."""
     total = np.zeros(samples.stop - samples.start)
-    for name in (f"{pair}_m1", f"{pair}_m2"):
+    for name in turbine.twins.get(pair, ()):
         readings = result[name][samples.start - 1 : samples.stop]
         alive = (np.abs(np.diff(readings)) > 0) | (readings[1:] == result[pair][samples])
         total += alive / turbine.noise[name] ** 2
@@ -118,10 +144,11 @@ def _servo(result: Run, turbine: Turbine, blade: str, samples: slice) -> Iterato
     """A healthy servo takes over from the true state, and is driven by the same error, noise included."""
     name, before = f"beta{blade}", slice(samples.start - 1, samples.stop - 1)
     true, error = result[name], result[f"beta_ref{blade}"][before]
-    for sensor in (f"{name}_m1", f"{name}_m2"):
+    feedback = [sensor for sensor in turbine.twins[name] if sensor in SENSORS]
+    for sensor in feedback:
         readings = result[sensor][: before.stop]
         held = np.maximum.accumulate(np.where(np.isnan(readings), 0, np.arange(len(readings))))
-        error = error - readings[held[before]] / 2
+        error = error - readings[held[before]] / len(feedback)
     a, b = discretise(*turbine.pitch_model())
     if f"beta_rate{blade}" in result.columns:
         rate = float(result[f"beta_rate{blade}"][before.start])
@@ -137,7 +164,7 @@ def _converter(result: Run, turbine: Turbine, samples: slice) -> Iterator[float]
     """The torque shows in its own sensor and in the power's."""
     true, pole = result["tau_g"], math.exp(-turbine.alpha_gc * DT)
     torque, commands = float(true[samples.start - 1]), result["tau_g_ref"][samples.start - 1 : samples.stop - 1]
-    precisions = turbine.noise["tau_g_m"] ** -2 + (turbine.eta_g * result["omega_g"] / turbine.noise["P_g_m"]) ** 2
+    precisions = _weight(turbine, "tau_g_m") + _weight(turbine, "P_g_m") * (turbine.eta_g * result["omega_g"]) ** 2
     for command, seen, precision in zip(commands, true[samples], precisions[samples], strict=True):
         torque = command + pole * (torque - command)
         yield precision * (seen - torque) ** 2 / 2
@@ -149,7 +176,7 @@ def _drivetrain(result: Run, turbine: Turbine, fault: Fault, samples: slice) -> 
     loss = envelope(fault, samples.start, len(speed))[2] * (turbine.eta_dt - (fault.value or 0.0))
     lost = loss * turbine.shaft_torque(speed, torque) / turbine.N_g
     precisions = _precision(result, turbine, "omega_g", samples)
-    precisions += (turbine.eta_g * torque / turbine.noise["P_g_m"]) ** 2
+    precisions += _weight(turbine, "P_g_m") * (turbine.eta_g * torque) ** 2
     a, b = discretise(*turbine.drivetrain_model())
     apart = np.zeros(3)
     for drag, precision in zip(lost, precisions, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 from windfdi.scenario import Fault
 from windfdi.scoring import requirements
 from windfdi.scoring.shares import Spans, as_spans, length, nearest, overlap, unexcused, without
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import RATE
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ def score_detector(
     samples: int,
     downtime: Sequence[range] = (),
     components: Collection[str] = (),
+    equipment: Equipment = requirements.BENCHMARK,
 ) -> DetectorScore:
     """Score the spans of each flag, given the components that it covers, on a run of `samples` samples.
 
@@ -129,7 +131,7 @@ def score_detector(
     wrong = length(*when_wrong.values()) / max(samples, 1)
 
     scored = [fault for fault in faults if not components or fault.target in components]
-    scores = [_score_fault(fault, spans, covers, samples, downtime, sound) for fault in scored]
+    scores = [_score_fault(fault, spans, covers, samples, downtime, sound, equipment) for fault in scored]
     reached = [score for score in scores if score.reached]
     verdicts = {
         "all_detected": all(score.detect_s is not None and not score.by_chance for score in reached),
@@ -182,6 +184,7 @@ def _score_fault(
     samples: int,
     downtime: Sequence[range],
     healthy: Spans,
+    equipment: Equipment,
 ) -> FaultScore:
     first, stop = fault.samples.start, min(fault.samples.stop, samples)
     if any(down.start < first and stop <= down.stop for down in downtime):
@@ -197,7 +200,7 @@ def _score_fault(
     fall = int(covering[:, 1].max(initial=first))
     held_to_the_end = detect_s is not None and stop <= fall < samples
 
-    limit = requirements.delay_limit(fault)
+    limit = requirements.delay_limit(fault, equipment)
     limit_s = None if limit is None else limit / RATE
     cut_short = stop < fault.samples.stop or any(down.start < stop and first < down.stop for down in downtime)
     reached = detect_s is not None or not cut_short

@@ -13,6 +13,7 @@ from windfdi.simulation.block import BLOCK_SIZE, Block
 from windfdi.turbine import Turbine
 from windfdi.turbine.equipment import STATE
 from windfdi.turbine.signals import COMMANDS, Bools, Floats
+from windfdi.turbine.states import PRODUCING
 
 DURATION = 1200.0
 """s."""
@@ -22,8 +23,6 @@ BELOW_CUT_OUT = 0.85
 """The share of a protected turbine's cut-out wind that the mean stays under, so that gusts seldom stop it."""
 SEED_SHIFT = 2**62
 """Added to the run's seeds. No campaign reaches that far, so no run has the stretch's noise or turbulence."""
-PRODUCING = 2
-"""The value of `state` in which a flag counts."""
 
 
 def other_seed(seed: int) -> int:

@@ -115,7 +115,7 @@ def main() -> None:
         print(
             "The faulty time isolated, in percent with 95% intervals, at 0.1% and 1% of the healthy time flagged. "
             f"Every detector is calibrated, and its sensitivity swept over {', '.join(map(str, SENSITIVITIES))}. "
-            "A dash: no value flags so little. n/a: the turbine lacks sensors that it needs.\n"
+            "A dash: no value that counts flags so little. n/a: the turbine lacks sensors that it needs.\n"
         )
         print(at_equal_false_alarms(studies))
     for name, study in studies.items():

@@ -27,6 +27,7 @@ _PANELS: dict[str, dict[str, float]] = {
 _UNPLOTTED = (
     *OUTPUTS,
     "twist",
+    "azimuth",
     "tau_r",
     "beta_rate1",
     "beta_rate2",

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter
 
 from windfdi.errors import InputError, printable, suggest
 from windfdi.report import journal
@@ -23,6 +24,8 @@ BUCKETS = 700
 PANEL, ROW, FRAME = 0.8, 0.13, 0.4
 """Inches: a panel of signals, a flag's row, and an axis with its label."""
 PANELS_A_PAGE = 10
+LONG_NUMBER = 1e4
+"""From here on, ticks read 20k or 5M."""
 MOST_SPANS = 400
 """Of one flag. Beyond that, the shortest gaps are closed."""
 
@@ -117,6 +120,8 @@ def _draw_panel(axis: Axes, panel: Panel, time: Any, bands: dict[str, Any]) -> N
         if panel.threshold is not None:
             for limit in (panel.threshold, -panel.threshold)[: 1 + bool((low < 0).any())]:
                 axis.axhline(limit, color=journal.FALSE, linewidth=0.6, linestyle="--")
+    if max(map(abs, axis.get_ylim())) >= LONG_NUMBER:
+        axis.yaxis.set_major_formatter(EngFormatter(sep=""))
     if len(panel.scales) > 1:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
         axis.legend(**place, ncols=len(panel.scales), handlelength=0.7, fontsize=6).set_in_layout(False)

@@ -20,7 +20,7 @@ from windfdi.scenario.resolving import data_sheet
 from windfdi.scoring.requirements import SAMPLES_BETWEEN_FALSE_ALARMS
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import discretise
-from windfdi.turbine.signals import ACTUATORS, DT, MEASURED, RATE, SENSORS, Floats
+from windfdi.turbine.signals import ACTUATORS, DT, RATE, SENSORS, Floats
 
 
 class _Info(Protocol):

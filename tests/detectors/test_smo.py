@@ -245,3 +245,11 @@ def test_both_engines_agree():
 def test_bad_options(options, cause):
     with pytest.raises(InputError, match=cause):
         SlidingModeObserver(**options)
+
+
+def test_a_healthy_blade_with_a_lone_sensor_may_rest_at_its_stop(tmp_path):
+    text = 'format = 1\ndata_sheet = {rated_power = 3.4e6, R = 50}\nsensors.without = ["beta1_m2"]'
+    (tmp_path / "t.toml").write_text(text)
+    result = run(scenario(duration=100, turbine=str(tmp_path / "t.toml")), detectors="smo")
+    assert (result["beta_ref1"] == -2).sum() > 100
+    assert result.score["smo"].false_alarms == 0

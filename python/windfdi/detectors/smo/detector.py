@@ -18,12 +18,14 @@ from windfdi.detectors.smo.gains import Gains, riccati_gains
 from windfdi.detectors.smo.observer import SlidingObserver, leak_signature, leaky, sliding_observer
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import Servo, discretise
-from windfdi.turbine.signals import ACTUATORS, DT, RATE, Commands, Measurements
+from windfdi.turbine.signals import ACTUATORS, DT, MIN_PITCH, RATE, Commands, Measurements
 
 _SETTLING = 5
 """Time constants of the filter for which a blade is not tested, after the start or a doubt about its sensors."""
 _GAP, _SLOW_GAP = 5.5, 4.5
 """Standard deviations of a pair's gap, raw and filtered, that cast that doubt. Noise seldom does, in hours."""
+_NEAR_STOP = 3
+"""Standard deviations of a lone sensor's noise within which the end stop clips what that noise does to the servo."""
 _MODEL_ERROR = 0.01
 """The standard deviation of the leak indicator that is put down to the model and to sampling."""
 _LEAK_PRIOR = 0.5
@@ -118,6 +120,8 @@ class Blade(State):
     gap_limit: float
     slow_gap_limit: float
     slow_gap: float
+    lowest: float = -math.inf
+    """The reference below which it is not tested. Only a blade with a lone sensor has a stop."""
     settling: int
     pause: int
     """Samples until it is tested again."""
@@ -135,6 +139,8 @@ class Blade(State):
             fault = self.reconstruct(reference, (first + second) / 2)
         self.pause = max(self.pause - 1, 0)
         if not (readable and self.following) or abs(gap) > self.gap_limit or abs(self.slow_gap) > self.slow_gap_limit:
+            self.pause = self.settling
+        if reference < self.lowest:
             self.pause = self.settling
         self.following = readable
         if self.pause:
@@ -259,6 +265,8 @@ class SlidingModeObserver(Scheme):
             first, second = (turbine.twins[f"beta{i}"] * 2)[:2]  # a lone sensor stands for both
             blade.first, blade.second = turbine.measurements.index(first), turbine.measurements.index(second)
             gap = math.hypot(turbine.noise[first], turbine.noise[second])
+            if first == second:
+                blade.lowest = MIN_PITCH + _NEAR_STOP * turbine.noise[first]
             blade.gap_limit, blade.slow_gap_limit = _GAP * gap, _SLOW_GAP * gap * averaged
             noise = (turbine.noise[first] if first == second else gap / 2) * cutoff * corner / turbine.omega_n**2
             blade.fit, blade.short_fit = (

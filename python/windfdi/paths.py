@@ -5,12 +5,13 @@ import contextlib
 import functools
 import logging
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import platformdirs
+
+from windfdi.partials import SCRATCH, Partial
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the data inside the package; a checkout has it at its root.
@@ -61,8 +62,9 @@ def _writable(folder: Path) -> Path:
 
 def _stand_in_for(folder: Path) -> Path:
     """A temporary cache, with links to what the other already holds."""
-    temporary = Path(tempfile.mkdtemp(prefix="windfdi-cache-"))
-    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+    held = Partial(Path(tempfile.gettempdir(), SCRATCH).absolute())
+    atexit.register(held.remove)
+    temporary = held.make_folder()
     os.environ["WINDFDI_CACHE"] = str(temporary)  # child processes share it
     with contextlib.suppress(OSError):
         for file in (file for part, pattern in _BUILT.items() for file in (folder / part).glob(pattern)):

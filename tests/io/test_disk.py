@@ -13,11 +13,12 @@ import scipy.io
 import windfdi
 from support import run, scenario
 from windfdi import InputError
-from windfdi.io.atomic import Partial, clear_partials, write_text
+from windfdi.io.atomic import write_text
 from windfdi.io.inputs import wind_file
 from windfdi.io.readers import formats, matlab
 from windfdi.io.tables.options import TableOptions, WindFileOptions
 from windfdi.io.tables.table import Table
+from windfdi.partials import Partial, clear_partials
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it uses POSIX limits and signals")
 

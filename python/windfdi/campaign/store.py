@@ -10,8 +10,9 @@ from windfdi.campaign.entrants import Entrant
 from windfdi.campaign.outcome import Outcome
 from windfdi.campaign.plan import FORMAT, INCLUDED, Plan
 from windfdi.errors import InputError
-from windfdi.io.atomic import clear_partials, write_text
+from windfdi.io.atomic import write_text
 from windfdi.io.text import read_text
+from windfdi.partials import clear_partials
 from windfdi.results.result import REPORT, SIGNALS
 
 PLAN, RUNS = "campaign.json", "runs"

@@ -7,7 +7,6 @@ Python and NumPy allocate, plus Arrow's.
 """
 
 import multiprocessing
-import tempfile
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
@@ -22,6 +21,7 @@ import pyarrow.parquet as pq
 
 import windfdi
 from windfdi.io.inputs.wind_file import read_wind
+from windfdi.io.scratch import Scratch
 from windfdi.io.tables.options import WindFileOptions
 from windfdi.recording import detect
 from windfdi.recording.channel_map import CHANNELS
@@ -33,6 +33,7 @@ CASES = {
     "wind.xlsx": 10_500,
     "log.csv": 60_000,
     "log.parquet": 60_000,
+    "log-long-table.csv": 6000,
 }
 
 
@@ -44,6 +45,10 @@ def write(path: Path, rows: int) -> Path:
     else:
         seconds = np.arange(rows) / 35
         columns = {"time": seconds.round(4), "wind": np.random.default_rng(0).normal(12, 1, rows).round(2)}
+    if "long" in path.name:
+        times = columns.pop("time")
+        values = np.column_stack(list(columns.values())).ravel()
+        columns = {"time": np.repeat(times, len(CHANNELS)), "tag": np.tile(CHANNELS, len(times)), "value": values}
     if "dates" in path.name:
         stamps = np.datetime64("2024-01-01") + (columns["time"] * 1000).astype("timedelta64[ms]")
         lines = (
@@ -66,7 +71,7 @@ def write(path: Path, rows: int) -> Path:
 
 def read(path: Path, rows: int) -> None:
     if path.name.startswith("log"):
-        detect(path)
+        detect(path, detectors="udc")
     else:
         read_wind(path, WindFileOptions(), (rows - 1) / 35)
 
@@ -83,10 +88,12 @@ def measure(warm_up: Path, path: Path, rows: int) -> tuple[float, float]:
 
 
 def main() -> None:
+    print("Processor time and peak allocation. Wind is read and checked; a log goes through `udc` and is written out.")
+    print("The long table has 17 lines for each row.\n")
     print("| File | Rows | Time, s | Memory, MB | Time at ten times the rows | Memory at ten times the rows |")
     print("|---|---|---|---|---|---|")
     with (
-        tempfile.TemporaryDirectory() as folder,
+        Scratch() as folder,
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool,
     ):
         for name, usual in CASES.items():

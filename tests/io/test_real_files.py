@@ -63,8 +63,8 @@ def test_the_5_mw_plant_on_nrels_table_gives_rated_power_at_rated_wind():
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("la_haute_borne_first_week.csv", "a row every 600 s, which is far too slow"),
-        ("FASTOut.out", "a row every 0.1 s, which is far too slow"),
+        ("la_haute_borne_first_week.csv", "has no column for beta1_m1, beta2_m1"),
+        ("FASTOut.out", "has no column for beta1_m1"),
         ("FASTOutBin.outb", "has no column for beta2_m1, beta3_m1, omega_g_m1, tau_g_m, beta_ref1"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -197,3 +198,9 @@ def test_a_run_on_a_users_turbine_is_replayed_without_its_file(tmp_path, tap):
 def test_a_maps_data_sheet_gets_the_note_on_its_gains(healthy, save):
     result = detect(save(healthy, slice(50)), detectors=Always, channels={"data_sheet": {"J_r": 3e8, "R": 80}})
     assert any("keeps the controller's gains" in note for note in result.info.notes)
+
+
+def test_a_detector_that_exits_while_it_calibrates_fails_the_run(healthy, save):
+    quitter = type("Quitter", (Always,), {"calibrate": lambda self, blocks: sys.exit(0)})
+    with pytest.raises(windfdi.SimulationError, match=r"Quitter failed on the healthy stretch: .*sys.exit\(0\)"):
+        detect(save(healthy, slice(300)), detectors=quitter, healthy=("0", "2.5e+00"))

@@ -222,6 +222,8 @@ def _parse(path: Path, text: str) -> tuple[dict[str, Any], Source]:
         tidy = functools.reduce(lambda text, rule: re.sub(rule[0], rule[1], text), _PASTED.items(), text)
         if tidy == text:
             raise
+    except ValueError:  # Python's own limit, for a number that ends like no whole one
+        raise InputError(f"{path}: has a number of over {_MAX_DIGITS} digits.") from None
     return _parse(path, tidy)
 
 

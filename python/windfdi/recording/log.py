@@ -90,7 +90,8 @@ class Log:
 
     def scan(self) -> float:
         """Go through it once, and keep its rows for later passes if they are few. Returns its length, s."""
-        kept, size, end = [], 0, self.start
+        kept: list[tuple[Floats, Floats]] = []
+        size, end = 0, self.start
         for time, rows in self.rows():
             size, end = size + rows.nbytes, time[-1]
             kept = [*kept, (time, rows)] if size < _KEPT_BYTES else []

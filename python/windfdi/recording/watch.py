@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from windfdi.detectors.base import HostedDetector, fit
-from windfdi.detectors.registry import SHIPPED, Detectors, make_detectors
-from windfdi.errors import InputError, UnsuitedError
+from windfdi.detectors.registry import SHIPPED, USER_ERRORS, Detectors, make_detectors
+from windfdi.errors import InputError, SimulationError, UnsuitedError
 from windfdi.recording.channels import Channels
 from windfdi.recording.resample import MIN_RATE, Piece, Resampler, is_slow
 from windfdi.recording.samples import PairedSamples, Samples
-from windfdi.simulation.monitor import Monitor
+from windfdi.simulation.monitor import Monitor, cause_of
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import GROUPS, RATE, Floats
 
@@ -56,17 +56,16 @@ class Watch:
             sheet = healthy.turbine if healthy and hasattr(kind, "calibrate") else turbine
             return (bare if _takes_lone_sensors(kind) else paired).told(sheet)
 
-        is_list = isinstance(detectors, Iterable) and not (
-            isinstance(detectors, str | Mapping) or hasattr(detectors, "step")
-        )
-        given = list(detectors) if is_list else [detectors]  # type: ignore[call-overload]
+        given = [detectors]
+        if isinstance(detectors, Iterable) and not (isinstance(detectors, str | Mapping) or hasattr(detectors, "step")):
+            detectors = given = list(detectors)
         self._left_out: list[str] = []
         self._watchers: list[_Watcher] = []
-        for name, detector in make_detectors(given if is_list else detectors, told, self._left_out).items():
+        for name, detector in make_detectors(detectors, told, self._left_out).items():
             samples, sheet = bare if _takes_lone_sensors(detector) else paired, told(detector)
             fit(detector, sheet)
             if healthy and hasattr(detector, "calibrate"):
-                detector.calibrate(type(samples)(turbine, channels, stretch).blocks(healthy.pieces()))
+                _calibrate(name, detector, type(samples)(turbine, channels, stretch).blocks(healthy.pieces()))
             fresh, monitor = _copy(detector), Monitor(name, detector, sheet)
             muted = [] if samples is bare else _muted(monitor, channels, stretch)
             if "all" in given and name in SHIPPED and name not in given and len(muted) == len(monitor.info.flags):
@@ -134,6 +133,15 @@ def _check_fast_enough(detector: object, stretch: float) -> None:
             f"a row every {stretch / RATE:.4g} s is far too slow for {getattr(kind, 'name', 'it')}, which needs "
             f"{MIN_RATE} a second. If the times are not in seconds, set `time_unit`."
         )
+
+
+def _calibrate(name: str, detector: Any, blocks: Iterable[tuple[Floats, Floats]]) -> None:
+    try:
+        detector.calibrate(blocks)
+    except InputError:
+        raise
+    except USER_ERRORS as error:
+        raise SimulationError(f"detector {name} failed on the healthy stretch: {cause_of(error)}") from error
 
 
 def _copy(detector: object) -> object:

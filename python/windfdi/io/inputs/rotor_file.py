@@ -114,7 +114,10 @@ def read_rotor_and_choice(path: Path, options: RotorFileOptions) -> tuple[RotorF
 
 
 def _by_physics(path: Path, ways: list[_Found], options: RotorFileOptions) -> _Found:
-    """The one way to read a square table that gives a likely rotor. Its shape cannot show that it lies sideways."""
+    """The one way to read a square table that gives a likely rotor. Its shape cannot show that it lies sideways.
+
+    About half of square Cq tables look likely both ways round, and few Cp tables do.
+    """
     first = ways[0]
     if options.rows or not first.rows or len(first.tsr) != len(first.pitch):
         return first

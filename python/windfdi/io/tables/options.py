@@ -1,6 +1,7 @@
 """The keys that settle how a table file is read. Scenarios and channel maps share them."""
 
 import codecs
+import contextlib
 import datetime
 import re
 from typing import Annotated, Literal
@@ -23,8 +24,9 @@ def _one_or_two(value: object) -> object:
 def _moment(value: object) -> object:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
-    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d{1,11}(\.\d*)?|\.\d+)([eE][-+]?\d)?", value.strip()):
-        return float(value)  # as a command line gives it
+    if isinstance(value, str) and not re.fullmatch(r"(19|20)\d{12}", value):  # which is a date and a time
+        with contextlib.suppress(ValueError):
+            value = float(value)  # as a command line gives it
     if not isinstance(value, str) and not (isinstance(value, int | float) and abs(value) < 1e19):
         raise ValueError(f"must be seconds, or a date and time such as 2014-01-03T06:00:00, not {value!r:.60}.")
     return value

@@ -128,7 +128,7 @@ def test_a_line_of_empty_quotes_in_a_rosco_table(tmp_path):
         ("a = " + "[" * 300 + "]" * 300, "too deep"),
         ("a = " + "{a = " * 5000, "too deep"),
         *(
-            (f"\nduration = {number}", "s.toml:3: has a number of over 60")
+            (f"\nduration = {number}", "s.toml:3: duration: is a number of over 60")
             for number in ("9" * 400, "9" * 5000, "0x" + "f" * 5000)
         ),
         (f'description = "{"." * 99} {"9" * 99}"  # {"." * 99}\nduration = -1', "s.toml:3: duration"),

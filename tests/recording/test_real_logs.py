@@ -95,7 +95,7 @@ def test_stops_are_not_judged(healthy, save, run, stop, status):
     labels = [fault("pitch1", "unknown", start=22, end=28)]
     result = detect(path, detectors=["udc", Always], channels=STD | {"status": status, "fault": labels})
     for score in result.score.detectors.values():
-        assert score.false_alarms == 0
+        assert (score.false_alarms, score.faults[0].reached, score.healthy_samples) == (0, False, 6001 - 1301)
     assert result.info.notes == [
         "Stops: 1, of 10 s in all. They are not judged, nor the 3 s after each, in which the detectors start afresh."
     ]

@@ -8,15 +8,6 @@ import typer
 from windfdi.cli import options
 from windfdi.errors import SimulationError, printable
 
-ChannelMap = Annotated[
-    Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")
-]
-Healthy = Annotated[
-    tuple[str, str] | None,
-    typer.Option(
-        metavar="START END", help="A stretch of the log without faults, to learn from: seconds or timestamps."
-    ),
-]
 _SHOWN = 10
 """Alarms listed for each detector, where there are no labels to score them against."""
 
@@ -24,12 +15,12 @@ _SHOWN = 10
 def detect(
     recording: Annotated[Path, typer.Argument(help="A log in any table format, or the folder of a run.")],
     detector: options.Detectors = None,
-    channels: ChannelMap = None,
+    channels: options.ChannelMap = None,
     turbine: options.Turbine = None,
     labels: Annotated[
         str | None, typer.Option(metavar="FILE", help="Known faults to score against: a table, a map or a scenario.")
     ] = None,
-    healthy: Healthy = None,
+    healthy: options.Healthy = None,
     inject: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Add its sensor faults to a healthy log, and score them.")
     ] = None,

@@ -19,13 +19,22 @@ Controller = Annotated[
 ]
 Turbine = Annotated[
     str | None,
-    typer.Option(metavar="NAME|FILE", help="A shipped turbine or a turbine file, in place of the scenario's."),
+    typer.Option(metavar="NAME|FILE", help="A shipped turbine or a turbine file, in place of the scenario's or map's."),
 ]
 Detectors = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME",
         help="A shipped name, all, file.py:Class, an FMU or its map. Repeat it for more. Default: likelihood.",
+    ),
+]
+ChannelMap = Annotated[
+    Path | None, typer.Option("--map", metavar="MAP.toml", help="The log's names and units, and its turbine.")
+]
+Healthy = Annotated[
+    tuple[str, str] | None,
+    typer.Option(
+        metavar="START END", help="A stretch of the log without faults, to learn from: seconds or timestamps."
     ),
 ]
 Fmu = Annotated[Path | None, typer.Option(help="An FMU or a .fst case in place of the scenario's plant.")]

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from windfdi.cli import options
-from windfdi.cli.detect import ChannelMap, Healthy
 
 
 def train(
@@ -16,9 +15,9 @@ def train(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Train for the turbine of this healthy recording. Repeat it for more."),
     ] = None,
-    channels: ChannelMap = None,
+    channels: options.ChannelMap = None,
     turbine: options.Turbine = None,
-    healthy: Healthy = None,
+    healthy: options.Healthy = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the training runs; 0 gives the shipped models.")] = 0,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("models"),
 ) -> None:

@@ -181,19 +181,14 @@ _PASTED = {r"(?m)^ *```.*|[\u200b\ufeff]": "", r"[\xa0\u2009\u202f\u3000]": " ",
 
 _TEXT = re.compile(r"""(?s)"{3}(?:\\.|.)*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*'?|#[^\n]*""")
 """Strings and comments."""
-_TOO_MUCH = {
-    rf"(?<![\w.])\d\w{{{_MAX_DIGITS},}}+(?!\.)": f"has a number of over {_MAX_DIGITS} digits.",
-    rf"(?:\.[\w \t-]*+){{{_MAX_DEPTH}}}": f"has a key of over {_MAX_DEPTH} parts.",
-}
 
 
-def _check_sizes(source: Source) -> None:
-    """Refuse what the parser, or any walk through its data, would choke on."""
+def _check_text(source: Source) -> None:
+    """Refuse a key that the parser would choke on, and a path that the system would."""
     bare = _TEXT.sub(lambda text: "\n" * text[0].count("\n") + " ", source.text)
-    for pattern, cause in _TOO_MUCH.items():
-        if found := re.search(pattern, bare):
-            line = bare.count("\n", 0, found.start()) + 1
-            raise InputError(f"{source.name}:{line}: {cause}")
+    if found := re.search(rf"(?:\.[\w \t-]*+){{{_MAX_DEPTH}}}", bare):
+        line = bare.count("\n", 0, found.start()) + 1
+        raise InputError(f"{source.name}:{line}: has a key of over {_MAX_DEPTH} parts.")
     for entry in _PATH.finditer(source.text):
         if (
             len(entry[2]) > _MAX_PATH
@@ -204,26 +199,28 @@ def _check_sizes(source: Source) -> None:
             raise InputError(f"{source.name}:{line}: {entry[2]:.60} cannot be the name of a file.")
 
 
-def _is_too_deep(data: dict[str, Any]) -> bool:
-    level: list[Any] = [data]
-    for _ in range(2 * _MAX_DEPTH):
-        inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
-        level = [item for item in inner if isinstance(item, dict | list)]
-    return bool(level)
+def _check_data(source: Source, value: object, key: Key = ()) -> None:
+    """Refuse what no float can hold, and what no walk through the data could get to the end of."""
+    if len(key) > 2 * _MAX_DEPTH:
+        raise RecursionError
+    if isinstance(value, int) and abs(value) >= 10**_MAX_DIGITS:
+        raise source.error(key, f"is a number of over {_MAX_DIGITS} digits.")
+    for part, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        _check_data(source, item, (*key, part))
 
 
 def _parse(path: Path, text: str) -> tuple[dict[str, Any], Source]:
     """A file that is not valid as it stands gets a second try, without what pasting brought in."""
     source = Source(str(path), _PATH.sub(_forward_slashes, text))
-    _check_sizes(source)
+    _check_text(source)
     try:
         return tomllib.loads(source.text), source
     except tomllib.TOMLDecodeError:
         tidy = functools.reduce(lambda text, rule: re.sub(rule[0], rule[1], text), _PASTED.items(), text)
         if tidy == text:
             raise
-    except ValueError:  # Python's own limit, for a number that ends like no whole one
-        raise InputError(f"{path}: has a number of over {_MAX_DIGITS} digits.") from None
+    except ValueError:  # a number beyond Python's own limit. A shorter one is refused too, but under its key
+        tidy = re.sub(r"\d[\d_]{600,}", "9" * (_MAX_DIGITS + 1), text)
     return _parse(path, tidy)
 
 
@@ -238,8 +235,7 @@ def read_toml(path: Path, format_number: int) -> tuple[dict[str, Any], Source]:
     text = read_text(path, max_bytes=10_000_000, legacy=True)
     try:
         data, source = _parse(path, text)
-        if _is_too_deep(data):
-            raise RecursionError
+        _check_data(source, data)
     except RecursionError:
         raise InputError(f"{path}: is not valid TOML: its lists or tables lie too deep inside each other.") from None
     except tomllib.TOMLDecodeError as error:

@@ -15,9 +15,8 @@ from windfdi.recording.status import filled
 from windfdi.turbine import Turbine
 from windfdi.turbine.equipment import STATE
 from windfdi.turbine.signals import ACTUATORS, COMMANDS, MEASURED, SENSORS, Bools, Floats, unit
+from windfdi.turbine.states import PRODUCING
 
-_PRODUCING = 2
-"""What `y.state` reads where the turbine has protection, and its log no such column."""
 _NEEDED = (*SENSORS[::2], "tau_g_m", *COMMANDS)
 """A log without one of these is refused, unless its map says so: the name is more likely wrong than the log."""
 # The components that cannot be judged without a signal or a command, besides the signal's own sensors.
@@ -177,7 +176,7 @@ class Channels:
         rows = np.full((len(self.names) + 1, len(values[0])), np.nan)
         by_column = dict(zip(self.columns, values, strict=True))
         if self._turbine.protection:
-            rows[self.names.index(STATE)] = _PRODUCING
+            rows[self.names.index(STATE)] = PRODUCING  # unless the log says otherwise
         for name, feed in self.feeds.items():
             rows[self.names.index(name)] = by_column[feed.column] * feed.gain + feed.offset
         rows[-1] = 1 if self.status is None else filled(by_column[self.status], ran)

@@ -17,6 +17,7 @@ from windfdi.recording.noise_levels import with_estimated_noise
 from windfdi.recording.own_file import first_commands, open_own, with_own_turbine
 from windfdi.recording.resample import Piece, by_status
 from windfdi.recording.watch import SETTLING, Healthy, Watch
+from windfdi.results.record import Stop
 from windfdi.scenario import Fault, Timeline
 from windfdi.scenario.resolving import resolve_turbine
 from windfdi.simulation.block import BLOCK_SIZE
@@ -93,6 +94,7 @@ class Recording:
             data_hashes=self.hashes,
             inputs=self._inputs,
             healthy=self.healthy,
+            stops=own.info.stops if own else [],
             **info,
         )
 
@@ -157,6 +159,10 @@ class Replay(Pipeline):
         steps = max(self.info.samples - 1, 1, *(math.ceil(fault.end * RATE) for fault in self._timeline["fault"]))
         self.info.scenario = Timeline.model_validate(self._timeline | {"duration": steps / RATE})
         self.info.inputs = [*self._log.choices(), *self.info.inputs]
+        for first, stop in self._stops:
+            self.info.stops.append(
+                Stop(start_s=first / RATE, end_s=min(stop, self.info.samples) / RATE, cause="status")
+            )
         self.info.notes += [*self._notes(), *self._log.notes()]
         return True
 

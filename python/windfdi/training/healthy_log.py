@@ -11,6 +11,7 @@ from windfdi.errors import InputError
 from windfdi.recording import detect
 from windfdi.recording.channel_map import CHANNELS, MapLike
 from windfdi.recording.playback import Span
+from windfdi.results.score import downtime
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import MEASUREMENTS, RATE, Bools, Floats
 
@@ -72,6 +73,8 @@ def _read(path: Path, channels: MapLike, healthy: Span | None, turbine: str | Pa
     usable = seen.copy()
     for fault in result.info.scenario.faults:
         usable[fault.samples.start : fault.samples.stop + AFTERMATH] = False
+    for stop in downtime(result.info):
+        usable[stop.start : stop.stop] = False
     if result.info.healthy:
         first, last = result.info.healthy
         usable[:first] = usable[last + 1 :] = False

@@ -54,8 +54,19 @@ def test_detectors_at_chance_come_last(ranked):
 @pytest.mark.parametrize("scenario", ["field", "in-service", "demo"])
 def test_what_says_nothing_is_at_chance_elsewhere_too(scenario, tmp_path):
     detectors = ["smo", *(f"{FILE}:{name}" for name in CLUELESS)]
-    done = campaign.run(scenario, runs=3, first_seed=80, detectors=detectors, workers=1, out=tmp_path, report=False)
+    done = campaign.run(
+        scenario,
+        runs=3,
+        first_seed=80,
+        detectors=detectors,
+        sweep="sensitivity=1",
+        workers=1,
+        out=tmp_path,
+        report=False,
+    )
     assert [name for name in CLUELESS if done[name]["informed"]] == []
+    curves = {curve["detector"]: curve["isolated"] for curve in done.summary["equal_false_alarms"]}
+    assert all(curves[name] == {"0.001": None, "0.01": None} for name in CLUELESS)
 
 
 def entry(name, isolated, flagged, low):

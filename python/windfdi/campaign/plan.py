@@ -223,7 +223,8 @@ def make_plan(
             "Run a campaign for each value of its option."
         )
 
-    reads = {entrant.name: entrant.files() for entrant in entrants} | {INCLUDED: []}
+    reads = {entrant.name: entrant.files() for entrant in entrants}
+    reads[INCLUDED] = []
     for path in (Path(item).resolve() for item in include):
         inside = (file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
         reads[INCLUDED] += inside if path.is_dir() else [path]

@@ -128,7 +128,8 @@ def _finish(
             controller=plan.cases[case].controller,
             timeout=timeout,
             check=check,
-            **{key: getattr(plan, key) for key in Shared.model_fields} | {"detectors": detectors},
+            detectors=detectors,
+            **{key: getattr(plan, key) for key in Shared.model_fields if key != "detectors"},
         )
 
     if scheduler is not None:

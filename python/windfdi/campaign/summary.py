@@ -149,7 +149,8 @@ class _DetectorSums:
     def add(self, scenario: Json, outcome: Outcome, name: str, before: Outcome | None, chosen: Sequence[str]) -> None:
         faults = scenario["fault"] or [_pooled(fault["target"]) for fault in (outcome.drawn or {}).get("fault", [])]
         found, kept = outcome.detectors[name], [not chosen or fault["target"] in chosen for fault in faults]
-        elsewhere = (before and before.detectors[name].elsewhere) or [None] * len(faults)
+        unknown: Sequence[float | None] = [None] * len(faults)
+        elsewhere = (before.detectors[name].elsewhere if before else None) or unknown
         for fault, figures, point, share in itertools.compress(
             zip(faults, found.faults, outcome.points, elsewhere, strict=True), kept
         ):

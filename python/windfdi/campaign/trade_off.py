@@ -87,7 +87,10 @@ def _counts(row: Json, times: Times) -> bool:
 
 def _at_budgets(settings: Sequence[Times]) -> Iterator[tuple[str, Json | None]]:
     """The interval is a bootstrap's over the seeds, so it includes the doubt about where the budget is met."""
-    seeds = sorted(settings[0].sums["all"]) if settings else []
+    if not settings:
+        yield from ((f"{budget:g}", None) for budget in BUDGETS)
+        return
+    seeds = sorted(settings[0].sums["all"])
     sums = np.array([[[times.sums[kind][seed] for seed in seeds] for times in settings] for kind in _KINDS], float)
 
     def isolated(budget: float, weights: Floats) -> float:
@@ -98,7 +101,7 @@ def _at_budgets(settings: Sequence[Times]) -> Iterator[tuple[str, Json | None]]:
         share, random, n = isolated(budget, np.ones(len(seeds))), np.random.RandomState(0), len(seeds)
         figure: Json | None = None if np.isnan(share) else {"share": estimates.tidy(share), "ci": None}
         if figure and n > 1:
-            weights = (np.bincount(random.randint(n, size=n), minlength=n) * 1.0 for _ in range(RESAMPLES))
+            weights = (np.bincount(random.randint(n, size=n), minlength=n).astype(float) for _ in range(RESAMPLES))
             again = np.nan_to_num([isolated(budget, own) for own in weights])
             figure["ci"] = list(map(estimates.tidy, np.quantile(again, [estimates.TAIL, 1 - estimates.TAIL])))
         yield f"{budget:g}", figure

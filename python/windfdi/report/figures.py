@@ -123,7 +123,7 @@ def _draw_panel(axis: Axes, panel: Panel, time: Any, bands: dict[str, Any]) -> N
     if max(map(abs, axis.get_ylim())) >= LONG_NUMBER:
         axis.yaxis.set_major_formatter(EngFormatter(sep=""))
     if len(panel.scales) > 1:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
         axis.legend(**place, ncols=len(panel.scales), handlelength=0.7, fontsize=6).set_in_layout(False)
 
 

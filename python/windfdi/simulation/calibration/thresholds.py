@@ -103,7 +103,7 @@ class Trials:
         """Of some rows with a flag up, those that this threshold may be behind."""
         if (flags := self.evidence[threshold]) is not None:
             columns = [i for i, flag in enumerate(monitor.info.flags) if flag in flags]
-            return int(monitor.flags[:, columns].any(axis=1)[rows].sum())
+            return int(monitor.flags[:, columns][rows].any(axis=1).sum())
         residuals = monitor.residuals[rows, list(monitor.info.thresholds).index(threshold)]
         return len(rows) - int((np.abs(residuals) <= abs(monitor.info.thresholds[threshold] or 0)).sum())
 

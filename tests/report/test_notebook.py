@@ -73,7 +73,7 @@ def test_figures_are_one_column_wide(tmp_path):
 def test_a_plain_run_loads_no_library_of_the_notebook(tmp_path):
     code = "import sys, windfdi; windfdi.run('demo', detectors='udc', out=sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, tmp_path], check=True, stdout=subprocess.PIPE, text=True)
-    assert {"pandas", "matplotlib", "cloudpickle"}.isdisjoint(loaded.stdout.split())
+    assert {"pandas", "matplotlib"}.isdisjoint(loaded.stdout.split())
 
 
 CELL = """

@@ -100,6 +100,12 @@ def test_a_leaderboard_on_a_log(healthy, save, tmp_path):
     assert (outcome.exit_code, "beta1_m1" in windfdi.load(tmp_path / "one").columns) == (0, False)
 
 
+def test_faults_are_drawn_in_the_healthy_stretch_if_that_is_the_whole_log(healthy, save, tmp_path):
+    (tmp_path / "drawn.toml").write_text(DRAWN)
+    result = detect(save(healthy), detectors="udc", channels=STD, inject=tmp_path / "drawn.toml", healthy=(0, 60))
+    assert (len(result.info.scenario.faults), "inside the healthy stretch" in str(result)) == (3, True)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -124,3 +130,11 @@ def test_what_cannot_be_added_is_refused(healthy, save, tmp_path, options, messa
     with pytest.raises(InputError, match=re.escape(message)):
         detect(save(healthy, slice(101)), detectors=Silent, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_scenario_that_declares_the_power_sensor_can_break_it(healthy, save, tmp_path):
+    text = '[[sensor]]\nname = "P_g_m"\n[[fault]]\nid = 1\ntarget = "P_g_m"\n'
+    text += 'kind = "gain"\nvalue = 0.5\nstart = 0\nend = 1'
+    (tmp_path / "f.toml").write_text(f"format = 1\n{text}")
+    result = detect(save(healthy, slice(101)), detectors=Silent, inject=tmp_path / "f.toml")
+    np.testing.assert_allclose(result["P_g_m"][1:], healthy["P_g_m"][1:101] / 2)

@@ -186,6 +186,7 @@ def test_a_run_on_a_users_turbine_is_replayed_without_its_file(tmp_path, tap):
     (tmp_path / "ours.toml").unlink()
     arguments = ["detect", str(tmp_path / "run"), "--out", str(tmp_path / "again"), "--no-signals", "--no-report"]
     assert "udc needs beta1_m2" in CliRunner().invoke(app, [*arguments, "--detector=udc"]).output
+    assert "twist_m" not in detect(tmp_path / "run", detectors=tap, channels={"channels": {"twist_m": False}}).columns
     again = detect(tmp_path / "run", detectors=tap)
     np.testing.assert_equal((tap.seen[False].y, tap.seen[False].u), (first.y, first.u))
     assert (tap.seen[False].turbine, again.score.detectors, again.info.notes) == (

@@ -1,7 +1,7 @@
 """The map file: what a log's columns are, which turbine it comes from, and its known faults."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +15,7 @@ from windfdi.recording.status import Status
 from windfdi.scenario.files import turbine_name
 from windfdi.scenario.resolving import resolve_turbine
 from windfdi.scenario.schema import MAX_DURATION, UNKNOWN_KIND
-from windfdi.scenario.turbine_file import OnTurbine, TurbineData
+from windfdi.scenario.turbine_file import OnTurbine, TurbineData, overlaid
 from windfdi.scenario.turbine_keys import make_paths_absolute
 from windfdi.turbine import Turbine
 from windfdi.turbine.equipment import STATE, Equipment
@@ -124,8 +124,11 @@ MapLike = str | Path | Mapping[str, Any] | None
 """A map file, or its keys."""
 
 
-def load_map(given: MapLike, **more: Any) -> tuple[ChannelMap, Source]:
-    """The map, and where it came from. Keys in `more` that are not None replace its own."""
+def load_map(given: MapLike, sensors: Sequence[Mapping[str, Any]] = (), **more: Any) -> tuple[ChannelMap, Source]:
+    """The map, and where it came from. Keys in `more` that are not None replace its own.
+
+    `sensors` are `[[sensor]]` tables from elsewhere, which its own are laid over.
+    """
     if more.get("turbine") is not None:
         more["turbine"] = turbine_name(more["turbine"])
     if isinstance(given, str | Path):
@@ -133,4 +136,6 @@ def load_map(given: MapLike, **more: Any) -> tuple[ChannelMap, Source]:
         make_paths_absolute(data, Path(given).parent)
     else:
         data, source = dict(given or {}), Source("channel map")
+    if sensors:
+        data = overlaid({"sensor": list(sensors)}, data)
     return source.validate(ChannelMap, data | {key: value for key, value in more.items() if value is not None}), source

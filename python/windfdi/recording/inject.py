@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, StrictStr
 
 from windfdi.errors import InputError
+from windfdi.io.inputs.case_files import is_case
 from windfdi.io.toml import Schema, Source, read_toml
 from windfdi.recording.channel_map import ChannelMap
 from windfdi.recording.labels import scenario_for
@@ -19,13 +20,14 @@ from windfdi.scenario.draw import drawn
 from windfdi.scenario.faults import distort
 from windfdi.scenario.ranges import Draw, samples
 from windfdi.scenario.schema import FORMAT, MAX_DURATION
-from windfdi.turbine.signals import MEASUREMENTS, RATE, Floats, last_sample
+from windfdi.turbine.signals import MEASUREMENTS, RATE, SENSORS, Floats, last_sample
 
 _NO_REACTION = (
     "The faults were added to the recorded readings. No controller reacted to them, and no pitch servo followed its "
     "faulty sensor, so a detector may blame the actuator."
 )
 _DRAW_KEYS = {"faults", "healthy", "length", "gap", "fault"}
+_DECLARATIONS = {"sensor", "component"}
 _ANY_WIND = {"mean": 10}
 """A scenario must have one. The log's wind is as it was."""
 
@@ -43,7 +45,7 @@ class Injection:
 
     Args:
         given: a shipped name, a file or a Scenario.
-        healthy_until: the end of the stretch that detectors learn from, s. No fault is drawn before it.
+        healthy_until: the end of the stretch that detectors learn from, s. Faults are drawn after it, if there is room.
 
     Attributes:
         scenario: of the log's length, with only those faults or ranges.
@@ -99,12 +101,17 @@ class Injection:
         equipment, rules, lacking = flat.equipment(), [], []
         for rule in draw.fault:
             components = rule.components(equipment)
-            lacking += [component for component in components if component not in self._targets]
+            lacking += [component for component in components or rule.target if component not in self._targets]
             if targets := [component for component in components if component in self._targets]:
                 rules.append(rule.model_dump(mode="json", exclude_none=True) | {"target": targets})
+        each, steps = samples(max(draw.length.extremes())) + samples(draw.gap), last_sample(self._duration)
         healthy = max(draw.healthy, math.ceil(healthy_until))
-        each = samples(max(draw.length.extremes())) + samples(draw.gap)
-        count = min(draw.faults, (last_sample(self._duration) - samples(healthy)) // each)
+        if healthy > draw.healthy and samples(healthy) + each > steps:
+            healthy = draw.healthy
+            self.notes.append(
+                "Faults are drawn inside the healthy stretch, which flatters detectors that learn from it."
+            )
+        count = min(draw.faults, (steps - samples(healthy)) // each)
         if not rules:
             raise InputError(f"{self._log}: {name} draws no fault for any of its sensors that can fail.")
         if count < 1:
@@ -121,15 +128,30 @@ class Injection:
         return {"fault": rules, "faults": count, "healthy": healthy}
 
 
+def may_fail(given: object) -> list[str]:
+    """Those of the benchmark's sensors that a scenario itself declares, so that they can fail."""
+    keys = (
+        given.stated() if isinstance(given, Scenario) else read_toml(file, FORMAT)[0] if (file := _file(given)) else {}
+    )
+    tables = keys["sensor"] if isinstance(keys.get("sensor"), list) else []
+    names = [table.get("name") for table in tables if isinstance(table, dict)]
+    return [name for name in MEASUREMENTS if name in names and name not in SENSORS]
+
+
+def _file(given: object) -> Path | None:
+    is_file = isinstance(given, str | Path) and given not in shipped_scenarios() and Path(given).is_file()
+    return Path(str(given)) if is_file and not is_case(given) else None
+
+
 def _read(given: Scenario | str | Path, channel_map: ChannelMap) -> tuple[_Faults, Source]:
     if not isinstance(given, Scenario | str | Path):
         raise InputError(f"`inject` must be a scenario, its file or a shipped name, not {given!r:.60}.")
-    if not isinstance(given, Scenario) and given not in shipped_scenarios() and Path(given).is_file():
-        data, source = read_toml(Path(given), FORMAT)
-        if not data.keys() & {"base", "shift", "turbine", "sensor", "component"}:
-            others = Scenario.model_fields.keys() - _Faults.model_fields.keys()
+    if file := _file(given):
+        data, source = read_toml(file, FORMAT)
+        if not data.keys() & {"base", "shift", "turbine"} and not ("duration" in data and data.keys() & _DECLARATIONS):
+            others = Scenario.model_fields.keys() - _Faults.model_fields.keys() | _DECLARATIONS
             own = {key: value for key, value in data.items() if key not in others}
-            return source.validate(_Faults, {"name": Path(given).stem} | own), source
+            return source.validate(_Faults, {"name": file.stem} | own), source
     given = given if isinstance(given, Scenario) else scenario_for(given, channel_map)
     return _Faults(name=given.name, fault=given.faults, draw=given.draw), Source(given.name)
 

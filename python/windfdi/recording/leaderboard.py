@@ -86,10 +86,10 @@ def rank(
 
 
 def _plan(recording: Recording, injection: Injection, first: Replay, runs: int) -> Plan:
-    path = str(first.info.recording)
+    path, name = str(first.info.recording), f"{recording.name} with the faults of {injection.scenario.name}"
     plan = Plan(
         detectors=[Entrant(name=m.name, family=m.name, source=type(m.detector).__name__) for m in first.monitors],
-        cases=[Case(scenario=injection.scenario.to_dict() | {"plant": path}, settings={}, tool=TOOL)],
+        cases=[Case(scenario=injection.scenario.to_dict() | {"name": name, "plant": path}, settings={}, tool=TOOL)],
         files={path: recording.hashes["recording"]},
         notes=[*injection.notes, _SAME_LOG, *first.info.notes],
         runs=runs,

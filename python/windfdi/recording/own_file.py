@@ -1,6 +1,7 @@
 """What a signals.parquet of our own says about itself, so that it gives back the run's flags with no map."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,12 @@ def open_own(path: Path) -> SignalFile | None:
         return None
 
 
+def own_sensors(file: SignalFile) -> list[dict[str, Any]]:
+    """The run's `[[sensor]]` tables."""
+    scenario = file.info.scenario
+    return list(scenario.stated().get("sensor", [])) if isinstance(scenario, Scenario) else []
+
+
 def with_own_turbine(channel_map: ChannelMap, file: SignalFile) -> ChannelMap:
     """The map, with the run's turbine, sensors and rotor table unless it names others."""
     scenario = file.info.scenario
@@ -29,7 +36,7 @@ def with_own_turbine(channel_map: ChannelMap, file: SignalFile) -> ChannelMap:
     stated = channel_map.model_fields_set
     if not channel_map.is_flat:  # a turbine file says all
         return channel_map
-    keys = ["sensors", "rotor", "declared_sensors", "declared_components", "protection"]
+    keys = ["sensors", "rotor", "declared_components", "protection"]
     keys += ["turbine", "plant", "controller"] * ("turbine" not in stated)
     own = {key: getattr(scenario, key) for key in keys if key not in stated}
     if "turbine" in own:

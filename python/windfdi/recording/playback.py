@@ -14,7 +14,7 @@ from windfdi.recording.inject import add_faults
 from windfdi.recording.labels import in_map, read_labels, to_faults
 from windfdi.recording.log import Log
 from windfdi.recording.noise_levels import with_estimated_noise
-from windfdi.recording.own_file import first_commands, open_own, with_own_turbine
+from windfdi.recording.own_file import first_commands, open_own, own_sensors, with_own_turbine
 from windfdi.recording.resample import Piece, by_status
 from windfdi.recording.watch import SETTLING, Healthy, Watch
 from windfdi.results.record import Stop
@@ -40,10 +40,19 @@ class Recording:
     """
 
     def __init__(
-        self, path: Path, channels: MapLike, turbine: str | Path | None, labels: str | Path | None, healthy: Span | None
+        self,
+        path: Path,
+        channels: MapLike,
+        turbine: str | Path | None,
+        labels: str | Path | None,
+        healthy: Span | None,
+        may_fail: Sequence[str] = (),
     ) -> None:
-        self.map, source = load_map(channels, healthy=healthy, turbine=turbine)
+        """`may_fail` are those of the torque, power and wind sensors that an injected scenario makes components."""
         self._own = own = open_own(path)
+        sensors = own_sensors(own) if own and turbine is None else []
+        sensors += [{"name": name} for name in may_fail if all(name != table["name"] for table in sensors)]
+        self.map, source = load_map(channels, sensors, healthy=healthy, turbine=turbine)
         if own:
             if own.flags_only:
                 raise InputError(f"{path}: this run kept only its flags. Run it again without --no-signals.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 from windfdi.detectors.registry import DEFAULT_DETECTOR, Detectors
 from windfdi.errors import InputError
 from windfdi.recording.channel_map import MapLike
-from windfdi.recording.inject import Injection
+from windfdi.recording.inject import Injection, may_fail
 from windfdi.recording.playback import Recording, Span
 from windfdi.results.result import SIGNALS, Result
 from windfdi.scenario import Scenario
@@ -69,7 +69,7 @@ def detect(  # type: ignore[misc]
         raise InputError(f"{out}: holds the recording, which the results would replace. Choose another folder.")
     if inject is None and runs is not None:
         raise InputError("every run on a log would be the same. Add drawn faults to it, as with `--inject field`.")
-    opened = Recording(path, channels, turbine, labels, healthy)
+    opened = Recording(path, channels, turbine, labels, healthy, may_fail(inject))
     if inject is None:
         replay = opened.replay(settings)
     else:

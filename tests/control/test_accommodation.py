@@ -4,6 +4,11 @@ import pytest
 import windfdi
 from support import fault, run, scenario
 from windfdi import BlockDetector, InputError, SimulationError
+from windfdi.control.supervised import ESTIMATES
+from windfdi.control.supervisor import Supervisor
+from windfdi.control.trim import Trim
+from windfdi.turbine import Turbine
+from windfdi.turbine.equipment import Sensor
 from windfdi.turbine.signals import COMPONENTS, SENSORS
 
 
@@ -174,3 +179,19 @@ def test_a_failing_or_absent_detector():
         accommodated(fault("beta1_m1", "stuck", 40), detectors=Fails, duration=5)
     with pytest.raises(InputError, match="needs a detector"):
         accommodated(detectors=[])
+
+
+def test_declared_twins_are_switched_and_a_missing_twin_is_not():
+    declared = [Sensor(name, "T", "K") for name in ("T_a", "T_b", "T_c")]
+    turbine = Turbine(declared_sensors=tuple(declared), without=("beta1_m1", "omega_r_m1", "omega_r_m2"))
+    supervisor = Supervisor(turbine, turbine.components, Trim(162, 3e4, 10), None)
+    y = np.array([np.nan, *[10] * 5, np.nan, np.nan, 162, 162, 3e4, 4.8e6, 18, 999, 300, 301])
+    flags, done = np.array([name == "T_a" for name in turbine.components]), np.zeros(len(supervisor.actions), bool)
+    cleaned, u = np.zeros_like(y), np.array([10, 10, 10, 3e4])
+    supervisor.clean(y, flags, done, cleaned)
+    supervisor.correct(cleaned, flags, np.full(len(ESTIMATES), np.nan), done, u)
+    assert [action for action, is_done in zip(supervisor.actions, done, strict=True) if is_done] == [
+        ("switch out", "T_a")
+    ]
+    assert np.array_equal(cleaned, [*y[:13], 300, 300, 301], equal_nan=True)
+    assert u.tolist() == [10, 10, 10, 3e4]

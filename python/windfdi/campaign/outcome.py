@@ -124,7 +124,12 @@ class Outcome(BaseModel):
     detectors: dict[str, DetectorOutcome] = Field(default_factory=dict)
     points: list[OperatingPoint] = Field(default_factory=list)
     accommodated: Accommodated | None = None
+    costs: dict[str, dict[str, float]] = Field(default_factory=dict)
+    """Under accommodation, `results.costs.figures`. The first two releases kept neither this nor the next two."""
+    trips: int | None = None
+    """With the stops that the controller made."""
+    left_limits: bool | None = None
     seconds: float = 0.0
     """Of processor time for the whole run, without compilation."""
     calibration_seconds: float = 0.0
-    """Of those, the ones before its first sample, if it was calibrated."""
+    """Of those, the ones before its first sample, in the runs to calibrate on or to compare with."""

@@ -28,7 +28,7 @@ function fillTable(name, table) {
       className: column.interval ? "wide" : column.numeric ? "number" : "" }));
   }
   let last;
-  for (const row of table.rows.filter((row) => ["cost", "smallest"].includes(name) || row.at === point())) {
+  for (const row of table.rows.filter((row) => ["cost", "smallest", "energy", "loads"].includes(name) || row.at === point())) {
     const line = element.insertRow(), fault = JSON.stringify(row.cells.slice(0, 2));
     if (["faults", "isolation", "comparison"].includes(name) && fault !== last) line.className = "first";
     last = fault;

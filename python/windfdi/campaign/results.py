@@ -126,7 +126,7 @@ class Campaign:
         return overview(self.summary, self._tables)
 
     def _repr_html_(self) -> str:
-        parts = []
+        parts = [html_lines([(line, "note")]) for line in self.summary["incidents"]]
         for table in filter(None, map(self._tables.get, ("equal-false-alarms", "leaderboard", "smallest"))):
             headings, *rows = replace(table, rows=[row for row in table.rows if row.get("featured", True)]).cells()
             parts.append(html_table(table.title, headings, rows))

@@ -13,6 +13,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from windfdi.campaign.costs import FIGURES, RUNS
 from windfdi.campaign.outcome import Outcome
 from windfdi.campaign.plan import FORMAT, Plan
 from windfdi.io.atomic import atomic_path
@@ -33,8 +34,11 @@ _COLUMNS = {
     **dict.fromkeys(("samples", "wind_seed"), _WHOLE),
     **dict.fromkeys(("value", "start_s", "end_s", "wind", "omega_g", "P_g", "beta"), _REAL),
     "error": _TEXT,
+    "trips": _WHOLE,
+    "left_limits": _TRUTH,
 }
 _ACCOMMODATED = {"energy_J": _REAL, "within_limits": _TRUTH, "shutdowns": _WHOLE}
+_ACCOMMODATED |= {f"{run}.{figure}": _REAL for run in RUNS for figure in FIGURES}
 _GROUP_SIZE = 2000
 
 
@@ -67,7 +71,10 @@ def row_groups(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[Any]:
             "samples": outcome.samples or None,
             "wind_seed": scenario["wind"].get("seed"),
             "error": outcome.error,
+            "trips": outcome.trips,
+            "left_limits": outcome.left_limits,
             **(vars(outcome.accommodated) if outcome.accommodated else {}),
+            **{f"{name}.{figure}": x for name, own in outcome.costs.items() for figure, x in own.items()},
         }
         for entrant in plan.detectors:
             found = None if outcome.error else outcome.detectors.get(entrant.name)

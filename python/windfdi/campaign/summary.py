@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from windfdi.campaign import estimates
+from windfdi.campaign.costs import CostSums
 from windfdi.campaign.outcome import FaultOutcome, OperatingPoint, Outcome
 from windfdi.campaign.plan import FORMAT, Case, Plan
 from windfdi.campaign.ranking import Chance, Json, Times, compare, rank, time_requirements
@@ -229,7 +230,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
     failures: list[Json] = []
     notes: list[str] = []
     complete = failed = steps = 0
-    seconds, last = 0.0, None
+    seconds, last, fared = 0.0, None, CostSums()
     for outcome in outcomes:
         case = plan.cases[outcome.case]
         if outcome.error:
@@ -245,6 +246,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
         last = outcome
         complete, steps, seconds = complete + 1, steps + outcome.samples - 1, seconds + outcome.seconds
         notes = list(dict.fromkeys([*notes, *outcome.notes]))[:MAX_NOTES]
+        fared.add(case.settings, outcome)
         spent: dict[str | None, float] = {n: d.seconds for n, d in outcome.detectors.items() if d.seconds is not None}
         spent[None] = outcome.seconds - outcome.calibration_seconds - sum(spent.values())
         for key, value in spent.items():
@@ -277,12 +279,14 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome], chosen: Sequence[str] = (
         "runs": {"planned": planned, "complete": complete, "failed": failed, "pending": planned - complete - failed},
         "steps": steps,
         "failures": failures,
+        "incidents": fared.incidents(),
         "notes": list(dict.fromkeys([*plan.notes, *notes])),
         "calibrated": plan.calibrate,
         "components": list(chosen) or None,
         "results": results,
         "equal_false_alarms": equal,
         "pairs": pairs,
+        "costs": fared.rows(),
         "smallest_detectable": list(_smallest(plan, results)),
     }
     medians = {name: estimates.quantile(sample, 0.5) for name, sample in costs.items()}

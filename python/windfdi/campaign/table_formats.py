@@ -40,7 +40,7 @@ class Column(NamedTuple):
         """The value and its interval, as people read them."""
         value, *ends = self.values(row)
         shown = [self.show(end) for end in ends if end is not None]
-        between = " to " if self.show in (points, fine_points) else "–"  # its ends may be negative
+        between = " to " if self.show in (points, fine_points, signed) else "–"  # its ends may be negative
         return NOTHING if value is None else self.show(value), f"({between.join(shown)})" if shown else ""
 
 
@@ -121,6 +121,11 @@ def number(value: float) -> str:
     if abs(value) >= 100:
         return f"{value:.0f}"
     return np.format_float_positional(value, 3 if abs(value) >= 0.1 else 2, fractional=False, trim="-")
+
+
+def signed(value: float) -> str:
+    """A figure that may be negative."""
+    return number(value + 0.0)
 
 
 def percent(share: float) -> str:

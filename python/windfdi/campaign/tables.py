@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
+from windfdi.campaign.costs import cost_tables
 from windfdi.campaign.outcome import GROUP, SEVERAL
 from windfdi.campaign.ranking import Json
 from windfdi.campaign.summary import RELIABLE
@@ -95,6 +96,7 @@ def tables(summary: Json, timing: Json) -> dict[str, Table]:
             more=detection,
         ),
         pairs(summary["pairs"]),
+        *cost_tables(summary["costs"]),
         Table(
             "detection",
             "Detection",

@@ -15,7 +15,7 @@ from windfdi.campaign.table_formats import Table
 from windfdi.errors import printable
 
 _STYLES = {"pass": "green", "late": "yellow", "chance": "red", "missed": "red", "fail": "red"}
-_SHOWN = ("faults", "detection", "leaderboard", "requirements", "smallest", "equal-false-alarms")
+_SHOWN = ("faults", "detection", "leaderboard", "requirements", "smallest", "equal-false-alarms", "energy", "loads")
 _MAX_ROWS = 120
 # The columns that are left out, so that a table fits 80 characters.
 _OMITTED = ("runs", "limit_s", "false_alarms/min", "false_alarms/max", "missed/min", "missed/max", "lead/share")
@@ -89,6 +89,7 @@ def grid(table: Table, omitted: Container[str] = (), *, intervals: bool = True) 
 
 def overview(summary: Json, tables: Mapping[str, Table]) -> Iterator[RenderableType]:
     """The main tables without their intervals, then the status. Users' text is never read as markup."""
+    yield from (Text(f"{line}\n", "bold red") for line in summary["incidents"])
     for name in _SHOWN if summary["runs"]["complete"] else ():
         table = tables.get(name)
         if table and not (name in ("faults", "requirements") and summary["sweeps"]):

@@ -20,8 +20,9 @@ from windfdi.campaign.outcome import (
     Outcome,
 )
 from windfdi.plants import Plant, open_plant
+from windfdi.results.costs import figures
+from windfdi.results.incidents import downtime, incidents, trips
 from windfdi.results.result import Result
-from windfdi.results.score import downtime
 from windfdi.scenario import Fault, Scenario, Setup, resolve
 from windfdi.scoring import Spans
 from windfdi.scoring.score import GRACE, credited, wrongly_up
@@ -85,10 +86,14 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     setup = planned.drawn(job.seed, plant)
     scenario = setup.scenario
     faults, calibrate = scenario.faults, job.calibrate and not job.check
-    settings = job.settings(job.controller, job.seed, fmu=plant, signals=False, calibrate=calibrate)
+    settings = job.settings(
+        job.controller, job.seed, fmu=plant, signals=False, calibrate=calibrate, compare=not job.check
+    )
     points = _Points(faults)
     watch.beat()
-    with Loop(setup, settings, compare=False, observer=points.add, clock=watch.seconds, progress=watch.beat) as loop:
+    with Loop(
+        setup, settings, figures=job.accommodate, observer=points.add, clock=watch.seconds, progress=watch.beat
+    ) as loop:
         if job.check:
             return job.outcome()
         ready = watch.seconds()
@@ -96,7 +101,8 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     result = loop.result
     info = result.info
 
-    notes = [_SAME_WIND] * (plant.own_wind and not planned.scenario.wind.fields) + info.notes
+    notes = [_SAME_WIND] * (plant.own_wind and not planned.scenario.wind.fields)
+    notes += info.notes[len(incidents(info)) :]  # the summary counts those
     components = list(info.equipment.components)
     outcome = job.outcome(samples=info.samples, points=points.points(), notes=notes, components=components)
     if "draw" in job.scenario:
@@ -108,12 +114,13 @@ def run_job(job: Job, watch: Watch) -> Outcome:
     outcome.detectors = detector_outcomes(result, loop.monitors, next_faults)
     for monitor in (*loop.detection.inside, *loop.detection.beside):  # the clock does not time these
         outcome.detectors[monitor.name].seconds = None
+    outcome.trips, outcome.left_limits = len(trips(info)), bool(info.excursions)
     if acted := info.accommodation:
-        fared = acted.accommodated
+        outcome.costs, fared = figures(info), acted.accommodated
         outcome.accommodated = Accommodated(
             energy_J=fared.energy_J, within_limits=fared.within_limits, shutdowns=len(acted.downtime())
         )
-    outcome.calibration_seconds = (ready - start) * calibrate
+    outcome.calibration_seconds = (ready - start) * (calibrate or job.accommodate)
     outcome.seconds = watch.seconds() - start
     return outcome
 
@@ -152,7 +159,7 @@ def _mistakes(result: Result, detector: str, components: Sequence[str]) -> dict[
     """Kept apart by what the flags cover, so that the run can be scored later over any choice of components."""
     info, covers = result.info, result.info.detectors[detector].flags
     masks = {flag: sum(1 << components.index(name) for name in set(names)) for flag, names in covers.items()}
-    up = wrongly_up(info.scenario.faults, result.spans[detector], covers, info.samples, downtime(info))
+    up = wrongly_up(info.scenario.faults, result.spans[detector], covers, info.samples, downtime(info, detector))
     healthy, wrong = (time_by_mask(spans, masks) for spans in up)
     lengths: defaultdict[int, list[float]] = defaultdict(list)
     for alarm in result.score[detector].false_alarm_list:

@@ -24,6 +24,9 @@ def run(
     engine: Annotated[str | None, typer.Option(metavar="compiled|stepped", help="Both give the same flags.")] = None,
     compiler: options.Compiler = "auto",
     accommodate: options.Accommodate = False,
+    no_compare: Annotated[
+        bool, typer.Option("--no-compare", help="Skip the further runs that show the faults' cost.")
+    ] = False,
     probe: options.Probe = False,
     calibrate: options.Calibrate = False,
     no_report: options.NoReport = False,
@@ -45,6 +48,7 @@ def run(
         seed=seed,
         engine=engine,
         accommodate=accommodate,
+        compare=not no_compare,
         probe=probe,
         calibrate=calibrate,
         turbine=turbine,

@@ -56,14 +56,14 @@ class ServoSizer(State):
 
     candidates: list[ServoCandidate]
     variance: float
-    """Of the mean of two pitch sensors, deg²."""
+    """Of the mean of the blade's `sensors`, deg²."""
 
-    def __init__(self, turbine: Turbine, pitch: float) -> None:
+    def __init__(self, turbine: Turbine, pitch: float, sensors: int) -> None:
         self.candidates = [
             *(ServoCandidate(turbine, pitch, air=severity) for severity in _AIR_SEVERITIES),
             *(ServoCandidate(turbine, pitch, drop=severity) for severity in _DROP_SEVERITIES),
         ]
-        self.variance = turbine.noise["beta1_m1"] ** 2 / 2
+        self.variance = turbine.noise["beta1_m1"] ** 2 / sensors
 
     def follow(self, angle: float, reference: float) -> None:
         """Compare each candidate with the measured angle, then step it with the reference that the servo now has."""

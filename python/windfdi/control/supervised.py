@@ -1,4 +1,4 @@
-"""What the supervisor keeps for each pair of sensors and each actuator: how far it is trusted, and what it needs."""
+"""What the supervisor keeps for each actuator: how far it is trusted, and what it needs."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from windfdi.compiled import State
 from windfdi.control.sizing import ConverterSizer, ServoSizer
 from windfdi.turbine import Turbine
 from windfdi.turbine.linear import Servo, discretise
-from windfdi.turbine.signals import DT, GROUPS, MEASUREMENTS, RATE, Bools, Floats
+from windfdi.turbine.signals import ACTUATORS, DT, MAX_PITCH, MIN_PITCH, RATE, Bools, Floats
 
 _HOLD = 10 * RATE
 """Samples that an action outlasts its flag, so that a flag that flickers does not switch to and fro."""
@@ -27,6 +27,27 @@ _LEAD_GAIN = 0.1
 """The lead filter follows an estimate over about ten samples, so that a jump in it does not kick the blade."""
 _LEAST_FREQUENCY, _LEAST_DAMPING, _MOST_DAMPING = 0.3, 0.5, 3.0
 """The shares of nominal that are compensated. At 0.3, the worst of the benchmark's, the filter's gain reaches 11."""
+_ASTRAY = 5.0
+"""deg between a flagged blade and a healthy servo's model, beyond which it no longer follows its command."""
+_LEAST_RUNAWAY = 0.5
+"""deg/s. A smaller estimate is taken for none."""
+_SLOW = 0.9
+"""The share of its natural frequency below which a misaligned blade is also compensated."""
+_TRIM_RATE = 1.0
+"""deg/s at which a misalignment is trimmed out, so that a jump in the estimate does not kick the blade."""
+_MOST_TRIM = 10.0
+"""deg. A blade that is further off has more wrong with it than its zero, and the turbine is stopped."""
+
+ESTIMATES = (
+    *(
+        f"estimate.{blade}.{size}"
+        for blade in ACTUATORS
+        for size in ("omega_n", "zeta", "misalignment", "seized", "runaway")
+    ),
+    "estimate.converter.offset",
+    "estimate.converter.slowdown",
+)
+"""The residuals of a detector that the supervisor reads."""
 
 
 class Flag(State):
@@ -50,71 +71,16 @@ class Flag(State):
 
 
 class Estimate(State):
-    """A residual in which the detector may give a fault's size."""
+    """One of ESTIMATES. It is NaN where the detector gives none."""
 
     column: int
-    """−1 if it has none."""
 
-    def __init__(self, name: str, residuals: Sequence[str]) -> None:
-        self.column = residuals.index(f"estimate.{name}") if f"estimate.{name}" in residuals else -1
+    def __init__(self, name: str) -> None:
+        self.column = ESTIMATES.index(f"estimate.{name}")
 
-    def or_else(self, residuals: Floats, own: float) -> float:
+    def or_else(self, estimates: Floats, own: float) -> float:
         """The detector's value if there is one, or else our own."""
-        return float(residuals[self.column]) if self.column >= 0 and math.isfinite(residuals[self.column]) else own
-
-
-class Sensor(State):
-    """One sensor of a pair."""
-
-    column: int
-    flag: Flag
-    held: float
-    """Its last reading that was not NaN."""
-    is_out: bool
-
-    def judge(self, y: Floats, flags: Bools, twin_flagged: bool, pair_flagged: bool) -> None:
-        """A sensor that is out stays out while it is frozen or its pair disagrees, unless its twin is now blamed."""
-        reading, flagged = y[self.column], self.flag.is_up(flags)
-        doubtful = self.flag.remaining > 0 and (reading == self.held or pair_flagged)
-        lately = self.flag.hold(flagged or (doubtful and not twin_flagged))
-        self.is_out = flagged or (lately and not twin_flagged) or math.isnan(reading)
-        if not math.isnan(reading):
-            self.held = reading
-
-
-class Pair(State):
-    """The two sensors of a signal."""
-
-    first: Sensor
-    second: Sensor
-    flag: Flag
-    is_vital: bool
-    """Whether an estimate is better than either reading while nobody knows which is wrong."""
-    is_lost: bool
-
-    def __init__(self, signal: str, flags: Sequence[str], start: float = 0.0, *, vital: bool = False) -> None:
-        self.first, self.second = (
-            Sensor(column=MEASUREMENTS.index(name), flag=Flag(name, flags), held=start) for name in GROUPS[signal]
-        )
-        self.flag, self.is_vital = Flag(signal, flags), vital
-
-    def clean(self, y: Floats, flags: Bools, estimate: float, cleaned: Floats) -> None:
-        """Let a sensor that is out read as its twin, and a pair that is lost as the estimate."""
-        first, second, disagree = self.first, self.second, self.flag.is_up(flags)
-        first.judge(y, flags, second.flag.is_up(flags), disagree)
-        second.judge(y, flags, first.flag.is_up(flags), disagree)
-        undecided = self.flag.hold(disagree) and not (first.is_out or second.is_out)
-        self.is_lost = (first.is_out and second.is_out) or (undecided and self.is_vital)
-        if self.is_lost:
-            cleaned[first.column] = cleaned[second.column] = estimate
-        elif first.is_out:
-            cleaned[first.column] = y[second.column]
-        elif second.is_out:
-            cleaned[second.column] = y[first.column]
-
-    def mean(self, y: Floats) -> float:
-        """Of its two readings in a row of measurements."""
-        return float((y[self.first.column] + y[self.second.column]) / 2)
+        return float(estimates[self.column]) if math.isfinite(estimates[self.column]) else own
 
 
 class Actuator(State):
@@ -143,13 +109,18 @@ def _pressure_is_lost(frequency: float, damping: float) -> bool:
 
 
 class Blade(Actuator):
-    """A pitch servo, which a lead filter makes move like a healthy one."""
+    """A pitch servo, which a lead filter makes move like a healthy one, and whose zero is trimmed."""
 
     healthy: Servo
     """What a healthy servo would do."""
     sizer: ServoSizer
+    group: Flag
+    """The flag of the blade as a whole: with a lone sensor, a misalignment looks like that sensor's offset."""
     given_frequency: Estimate
     given_damping: Estimate
+    given_misalignment: Estimate
+    given_seized: Estimate
+    given_runaway: Estimate
     omega_n: float
     zeta: float
     frequency: float = 1.0
@@ -157,24 +128,57 @@ class Blade(Actuator):
     damping: float = 1.0
     trial: int
     """Samples since it began to be rocked."""
+    misalignment: float
+    """The detector's last estimate, deg."""
+    trim: float
+    """What is taken off the command, deg."""
+    astray_for: int
+    """Samples for which the blade has not followed its command."""
+    lost_for: int
+    """Samples for which it has been beyond control. Below 0 that is not heard yet, and counts up."""
 
-    def __init__(self, name: str, turbine: Turbine, flags: Sequence[str], residuals: Sequence[str], pitch: float):
-        self.flag = Flag(name, flags)
+    def __init__(self, name: str, turbine: Turbine, flags: Sequence[str], pitch: float, sensors: int) -> None:
+        self.flag, self.group = Flag(name, flags), Flag(name.replace("pitch", "blade"), flags)
         self.healthy = Servo(model=np.hstack(discretise(*turbine.pitch_model())), angle=pitch)
-        self.sizer = ServoSizer(turbine, pitch)
-        self.given_frequency = Estimate(f"{name}.omega_n", residuals)
-        self.given_damping = Estimate(f"{name}.zeta", residuals)
+        self.sizer = ServoSizer(turbine, pitch, sensors)
+        self.given_frequency, self.given_damping = Estimate(f"{name}.omega_n"), Estimate(f"{name}.zeta")
+        self.given_misalignment = Estimate(f"{name}.misalignment")
+        self.given_seized, self.given_runaway = Estimate(f"{name}.seized"), Estimate(f"{name}.runaway")
         self.omega_n, self.zeta = turbine.omega_n, turbine.zeta
 
-    def judge(self, flags: Bools, residuals: Floats) -> bool:
-        """Follow the estimates. Returns whether the detector's or our own say that the turbine must stop."""
+    def judge(self, flags: Bools, estimates: Floats, is_blind: bool) -> bool:
+        """Follow the estimates. Returns whether the detector's or our own say that the turbine must stop.
+
+        `is_blind` says whether the servo's only sensor has died, which drives the blade nobody knows where.
+        """
         flagged = self.flag.is_up(flags)
-        self.is_compensated = self.flag.hold(flagged)
+        given = self.given_misalignment.or_else(estimates, 0.0) if flagged or self.group.is_up(flags) else 0.0
+        if not self.group.hold(given != 0) or given != 0:
+            self.misalignment = given
+        is_slow = 0 < self.given_frequency.or_else(estimates, 0.0) < _SLOW * self.omega_n
+        self.is_compensated = self.flag.hold(flagged) and (is_slow or self.misalignment == 0)
+        is_weak = self._is_weak(flagged, estimates)
+        is_lost = is_blind or abs(given) > _MOST_TRIM or (flagged and self._is_beyond_control(estimates))
+        self.lost_for = self.lost_for + 1 if is_lost or self.lost_for < 0 else max(self.lost_for - 1, 0)
+        return is_weak or self.lost_for >= _CONFIRM
+
+    def repaired(self) -> None:
+        self.urgency, self.lost_for, self.flag.remaining = -_TRIAL, -_TRIAL, 0
+
+    def _is_beyond_control(self, estimates: Floats) -> bool:
+        return (
+            self.given_seized.or_else(estimates, 0.0) > 0.5
+            or abs(self.given_runaway.or_else(estimates, 0.0)) >= _LEAST_RUNAWAY
+            or self.astray_for >= _CONFIRM
+        )
+
+    def _is_weak(self, flagged: bool, estimates: Floats) -> bool:
+        """Size the servo for the lead filter. Returns whether it has lost its pressure."""
         frequency, damping = self.sizer.size()
         unsafe = _pressure_is_lost(frequency, damping)
         if flagged:
-            frequency = self.given_frequency.or_else(residuals, frequency * self.omega_n) / self.omega_n
-            damping = self.given_damping.or_else(residuals, damping * self.zeta) / self.zeta
+            frequency = self.given_frequency.or_else(estimates, frequency * self.omega_n) / self.omega_n
+            damping = self.given_damping.or_else(estimates, damping * self.zeta) / self.zeta
         # An estimate of the damping can swing low for seconds when a blade starts to move.
         unsafe = unsafe or (_pressure_is_lost(frequency, damping) and not self.sizer.surely_air())
         if not self.is_compensated:
@@ -187,11 +191,16 @@ class Blade(Actuator):
             return False
         return stop
 
-    def correct(self, reference: float, sensors: Pair, cleaned: Floats) -> float:
-        """The command to send for the controller's."""
+    def correct(self, reference: float, sensed: float, trusted: float, running: bool) -> float:
+        """The command to send for the controller's. The servo takes `sensed` for the angle, and we take `trusted`."""
+        goal = min(max(self.misalignment, -_MOST_TRIM), _MOST_TRIM) if running else 0.0
+        self.trim += min(max(goal - self.trim, -_TRIM_RATE * DT), _TRIM_RATE * DT)
+        if self.trim:  # as far as the end stops allow
+            reference = min(max(reference - self.trim, MIN_PITCH), MAX_PITCH)
         healthy = self.healthy
         angle, rate = healthy.angle, healthy.rate
         healthy.step(reference)
+        self.astray_for = self.astray_for + 1 if abs(trusted - angle) > _ASTRAY else 0
         if self.is_compensated:
             # The reference under which the slow servo moves as a healthy one would, taken at mid-step.
             w, zeta = self.omega_n * self.frequency, self.zeta * self.damping
@@ -200,10 +209,9 @@ class Blade(Actuator):
         self.trial = self.trial + 1 if self.is_compensated else 0
         if 0 < self.trial < _TRIAL:
             reference += math.sin(2 * math.pi * DT * self.trial)
-        trusted = sensors.mean(cleaned)
         self.sizer.follow(trusted, reference)
-        # The servo takes off the mean of both sensors. Adding it back leaves the servo on what is trusted.
-        return reference + ((sensors.first.held + sensors.second.held) / 2 - trusted)
+        # The servo takes off what it senses. Adding that back leaves it on what is trusted.
+        return reference + (sensed - trusted)
 
 
 class Converter(Actuator):
@@ -215,20 +223,20 @@ class Converter(Actuator):
     offset: float
     """N·m"""
 
-    def __init__(self, turbine: Turbine, flags: Sequence[str], residuals: Sequence[str], torque: float) -> None:
+    def __init__(self, turbine: Turbine, flags: Sequence[str], torque: float) -> None:
         self.flag = Flag("converter", flags)
         self.sizer = ConverterSizer(turbine, torque)
-        self.given_offset = Estimate("converter.offset", residuals)
-        self.given_slowdown = Estimate("converter.slowdown", residuals)
+        self.given_offset = Estimate("converter.offset")
+        self.given_slowdown = Estimate("converter.slowdown")
 
-    def judge(self, flags: Bools, residuals: Floats) -> bool:
+    def judge(self, flags: Bools, estimates: Floats) -> bool:
         """As for a blade."""
         flagged = self.flag.is_up(flags)
         self.is_compensated = self.flag.hold(flagged)
         self.offset, slowdown = self.sizer.size()
         if flagged:
-            self.offset = self.given_offset.or_else(residuals, self.offset)
-            slowdown = max(slowdown, self.given_slowdown.or_else(residuals, slowdown))
+            self.offset = self.given_offset.or_else(estimates, self.offset)
+            slowdown = max(slowdown, self.given_slowdown.or_else(estimates, slowdown))
         return self.calls_for_a_stop(slowdown > _TOO_SLOW)
 
     def correct(self, reference: float, measured: float) -> float:

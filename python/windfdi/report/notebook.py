@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from windfdi.report import wording
+from windfdi.report import operation, wording
+from windfdi.results.incidents import incidents
 from windfdi.results.score import Score
 
 _COLOURS = {"pass": "#2e8b4e", "late": "#b87a00", "chance": "#d33", "missed": "#d33", "fail": "#d33"}
@@ -23,14 +24,14 @@ def html_lines(lines: Iterable[tuple[str, str]]) -> str:
 
 def score_html(score: Score) -> str:
     """The terminal's tables."""
-    run, parts = score.run, []
+    run = score.run
+    parts = [html_lines([(line, "note")]) for line in incidents(run)]
     for name, detector in score.detectors.items():
         headings = wording.HEADINGS if detector.faults else ()
         parts.append(html_table(f"{name} on {wording.origin(run)}", headings, map(wording.fault_row, detector.faults)))
         parts.append(html_lines(wording.requirements(detector, run)))
-    if run.accommodation:
-        first, *rows = wording.operation_table(run)
-        parts.append(html_table(f"Accommodation, driven by {run.accommodation.detector}", first, rows))
+    if costs := operation.table(run):
+        parts.append(html_table(operation.title(run), costs[0], costs[1:]))
     idle = "" if score.detectors else f"{wording.origin(run)}: no detector ran."
     return "".join(parts) + html_lines(
         (note, "note") for note in (idle, *wording.notes(score), wording.ending(run)) if note

@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from windfdi.report import wording
+from windfdi.report import operation, wording
 from windfdi.report.charts import chart_data
 from windfdi.results.record import Record
 from windfdi.results.score import Score
@@ -22,5 +22,10 @@ def render(file: SignalFile, record: Record, score: Score) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template("page.html").render(
-        run=record.info, score=score, wording=wording, data=chart_data(file, record, score), plotly=get_plotlyjs()
+        run=record.info,
+        score=score,
+        wording=wording,
+        operation=operation,
+        data=chart_data(file, record, score),
+        plotly=get_plotlyjs(),
     )

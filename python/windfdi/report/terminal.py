@@ -10,7 +10,8 @@ from rich.text import Text
 
 from windfdi.errors import printable
 from windfdi.io.tables.choice import in_lines
-from windfdi.report import wording
+from windfdi.report import operation, wording
+from windfdi.results.incidents import incidents
 from windfdi.results.score import Score
 
 _STYLES = {
@@ -31,6 +32,7 @@ def _plain(text: str, style: str = "") -> Text:
 def score_tables(score: Score) -> Iterator[RenderableType]:
     """A table and the requirements for each detector. Users' text is never read as markup."""
     run = score.run
+    yield from (_plain(line + "\n", "bold red") for line in incidents(run))
     for name, detector in score.detectors.items():
         yield Text.assemble((printable(name), "bold"), printable(f" on {wording.origin(run)}"))
         if detector.faults:
@@ -44,16 +46,17 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
         for text, verdict in wording.requirements(detector, run):
             yield Text.assemble((verdict, _STYLES[verdict]), "  ", printable(text))
         yield ""
-    if run.accommodation:
-        yield Text.assemble(("Accommodation", "bold"), printable(f", driven by {run.accommodation.detector}"))
-        headings, *rows = wording.operation_table(run)
+    if costs := operation.table(run):
+        yield _plain(operation.title(run), "bold")
+        headings, *rows = costs
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
         for heading in headings:
             table.add_column(heading, justify="right" if heading else "left", overflow="fold")
         for row in rows:
             table.add_row(*(_plain(cell, _STYLES.get(cell, "")) for cell in row))
         yield table
-        yield from map(_plain, wording.operator_log(run))
+        yield from [Text(operation.LOADS_NOTE, "dim")] * bool(run.cost)
+        yield from map(_plain, operation.operator_log(run))
         yield ""
     for line in in_lines(run.inputs):
         yield Text.assemble(("read", "cyan"), "  ", printable(line))

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from windfdi.results.incidents import incidents
 from windfdi.results.record import RunInfo
 from windfdi.results.score import Score
 from windfdi.scoring import DetectorScore, FaultScore
@@ -78,47 +79,16 @@ def _percent(share: float) -> str:
     return f"{share:.2%}" if share >= 5e-5 else "under 0.01%" if share else "0%"
 
 
-def operation_table(info: RunInfo) -> list[tuple[str, ...]]:
-    """With accommodation, without it and with no fault; the first row is the headings. Empty without accommodation."""
-    if (done := info.accommodation) is None:
-        return []
-    runs = (done.accommodated, done.unaccommodated, done.fault_free)
-
-    def share(value: float, reference: float) -> str:
-        return f"{value / reference:.2%}" if reference > 0 else "–"
-
-    rows = [
-        ("", "Accommodated", "Without", "Fault-free"),
-        ("Energy, of fault-free", *(share(run.energy_J, done.fault_free.energy_J) for run in runs)),
-        ("Peak power, MW", *(f"{run.peak_power_W / 1e6:.2f}" for run in runs)),
-        ("Peak generator speed, rad/s", *(f"{run.peak_speed:.1f}" for run in runs)),
-        (
-            "Below 1.1 × rated",
-            *("plant failed" if not r.complete else "pass" if r.within_limits else "fail" for r in runs),
-        ),
-    ]
-    for i, fault in enumerate(info.scenario.faults):
-        label = f"Power error in {fault.id} ({fault.target}), MW²"
-        rows.append((label, *(f"{run.power_error[i] / 1e12:,.1f}" for run in runs)))
-    return rows
-
-
-def operator_log(info: RunInfo) -> list[str]:
-    """A line for each of the first actions."""
-    actions = info.accommodation.actions if info.accommodation else []
-    lines = [f"{a.start_s:.2f} to {a.end_s:.2f} s: {a.action} ({a.component})" for a in actions[:40]]
-    return lines + [f"and {len(actions) - 40} more, in score.json"] * (len(actions) > 40)
-
-
 def origin(info: RunInfo) -> str:
     """The scenario and the seed, or the recording's name."""
     return info.scenario.name + ("" if info.seed is None else f", seed {info.seed}")
 
 
 def notes(score: Score) -> list[str]:
-    """What the run and its detectors have to say, and what the score leaves out."""
+    """What the run and its detectors have to say, and what the score leaves out. Incidents stand apart, above it."""
     said = [f"{name}: {note}" for name, detector in score.run.detectors.items() for note in detector.notes]
-    return [*score.run.notes, *said, *scope(score)]
+    above = incidents(score.run)
+    return [*(note for note in score.run.notes if note not in above), *said, *scope(score)]
 
 
 def scope(score: Score) -> list[str]:

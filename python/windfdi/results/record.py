@@ -60,10 +60,35 @@ class Stop(BaseModel):
     """`overspeed`, `high wind`, `low wind` or `controller`."""
 
 
+class Excursion(BaseModel):
+    """A signal's time beyond the turbine's limit for it: `omega_g`, `P_g`, or the mean `wind` while generating."""
+
+    signal: str
+    limit: float
+    peak: float
+    start_s: float
+    end_s: float
+    """The first and the last time."""
+    duration_s: float
+    """In all."""
+
+
+class Load(BaseModel):
+    """One of the plant's loads over a run, N·m."""
+
+    peak: float
+    """The largest magnitude."""
+    equivalent: float
+    """The damage-equivalent range at 1 Hz."""
+    exponent: int
+    """Wöhler's."""
+
+
 class Operation(BaseModel):
     """One run's figures. The lists have an entry for each fault of the scenario, over that fault's samples."""
 
     energy_J: float = 0.0
+    """Time outside the turbine's limits earns none."""
     peak_power_W: float = 0.0
     peak_speed: float = 0.0
     within_limits: bool = True
@@ -72,6 +97,17 @@ class Operation(BaseModel):
     power_error: list[float]
     """The sum of (P_g − P_rated)², W²."""
     fault_energy_J: list[float]
+    stopped_s: float | None = None
+    """For any cause. The first two releases did not keep it, nor the next two."""
+    outside_limits_s: float = 0.0
+    loads: dict[str, Load] = Field(default_factory=dict)
+
+
+class Cost(BaseModel):
+    """How a turbine with loads fared, and how it would have without the faults; None if that was not run."""
+
+    faulty: Operation
+    fault_free: Operation | None = None
 
 
 class Accommodation(BaseModel):
@@ -80,8 +116,9 @@ class Accommodation(BaseModel):
     detector: str
     actions: list[LoggedAction]
     accommodated: Operation
-    unaccommodated: Operation
-    fault_free: Operation
+    unaccommodated: Operation | None = None
+    fault_free: Operation | None = None
+    """None if the comparison was turned off."""
 
     def downtime(self) -> list[range]:
         """The samples from each shutdown to its restart, or to the end."""
@@ -120,6 +157,8 @@ class RunInfo(BaseModel):
     detectors: dict[str, DetectorInfo]
     accommodation: Accommodation | None = None
     stops: list[Stop] = Field(default_factory=list)
+    excursions: list[Excursion] = Field(default_factory=list)
+    cost: Cost | None = None
     samples: int = 0
     status: Literal["complete", "stopped", "failed"] = "stopped"
     error: str | None = None

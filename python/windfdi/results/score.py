@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from windfdi.results.incidents import downtime, incidents, trips
 from windfdi.results.record import FORMAT, Record, RunInfo
 from windfdi.scoring import DetectorScore, score_detector
 from windfdi.scoring.score import as_frame
-from windfdi.turbine.signals import last_sample
 
 if TYPE_CHECKING:
     import pandas
@@ -52,16 +52,11 @@ class Score:
         """The content of score.json."""
         return {
             "format": FORMAT,
+            **({"incidents": lines} if (lines := incidents(self.run)) else {}),
             "detectors": {name: asdict(score) for name, score in self.detectors.items()},
             **({"components": list(self.components)} if self.components else {}),
             "run": self.run.model_dump(mode="json", by_alias=True, exclude={"format"}),
         }
-
-
-def downtime(info: RunInfo) -> list[range]:
-    """The samples in which the turbine was shut down."""
-    stops = [range(last_sample(stop.start_s), last_sample(stop.end_s)) for stop in info.stops]
-    return [*(info.accommodation.downtime() if info.accommodation else []), *stops]
 
 
 def score_run(record: Record, components: Collection[str] = ()) -> Score:
@@ -72,6 +67,13 @@ def score_run(record: Record, components: Collection[str] = ()) -> Score:
         if components:
             spans = {flag: own for flag, own in spans.items() if any(c in components for c in covers[flag])}
         scores[name] = score_detector(
-            info.scenario.faults, spans, covers, info.samples, downtime(info), components, info.equipment
+            info.scenario.faults,
+            spans,
+            covers,
+            info.samples,
+            downtime(info, name),
+            components,
+            info.equipment,
+            trips(info),
         )
     return Score(info, scores, tuple(components))

@@ -197,6 +197,7 @@ class Scenario(OnTurbine, Timeline):
 
     initial: Literal["plant", "trim"] = "plant"
     restart: Time | None = None
+    reaction_time: Annotated[StrictFloat, Field(ge=0, le=600)] | None = None
     wind: Wind
     draw: Draw | None = None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from windfdi.scenario import Fault
 from windfdi.scoring import requirements
-from windfdi.scoring.shares import Spans, as_spans, length, nearest, overlap, unexcused, without
+from windfdi.scoring.shares import Spans, as_spans, length, nearest, overlap, unexcused, union, without
 from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.signals import RATE
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 GRACE = 5 * RATE
 """Samples after a fault in which its flag may still rise without being a false alarm."""
+FAIR_CHANCE = 60 * RATE
+"""Samples of a fault on a running turbine, or half of a shorter fault, after which a stop no longer excuses a miss."""
 
 Covers = Mapping[str, Sequence[str]]
 """The components behind each flag."""
@@ -109,10 +111,12 @@ def score_detector(
     downtime: Sequence[range] = (),
     components: Collection[str] = (),
     equipment: Equipment = requirements.BENCHMARK,
+    trips: Sequence[int] = (),
 ) -> DetectorScore:
     """Score the spans of each flag, given the components that it covers, on a run of `samples` samples.
 
-    `downtime` has the samples in which the turbine was shut down. With `components`, only their faults are scored.
+    `downtime` has the samples in which the turbine stood, and `trips` those at which it tripped.
+    With `components`, only their faults are scored.
     """
     excuses = _excuses(faults, spans, covers)
     alarms = []
@@ -131,7 +135,7 @@ def score_detector(
     wrong = length(*when_wrong.values()) / max(samples, 1)
 
     scored = [fault for fault in faults if not components or fault.target in components]
-    scores = [_score_fault(fault, spans, covers, samples, downtime, sound, equipment) for fault in scored]
+    scores = [_score_fault(fault, spans, covers, samples, downtime, sound, equipment, trips) for fault in scored]
     reached = [score for score in scores if score.reached]
     verdicts = {
         "all_detected": all(score.detect_s is not None and not score.by_chance for score in reached),
@@ -185,9 +189,11 @@ def _score_fault(
     downtime: Sequence[range],
     healthy: Spans,
     equipment: Equipment,
+    trips: Sequence[int],
 ) -> FaultScore:
     first, stop = fault.samples.start, min(fault.samples.stop, samples)
-    if any(down.start < first and stop <= down.stop for down in downtime):
+    stood = union(as_spans(downtime))
+    if any(start < first and stop <= end for start, end in stood.tolist()):
         stop = first  # the turbine stood still for all of it
 
     def delay(found: Spans) -> float | None:
@@ -202,8 +208,10 @@ def _score_fault(
 
     limit = requirements.delay_limit(fault, equipment)
     limit_s = None if limit is None else limit / RATE
-    cut_short = stop < fault.samples.stop or any(down.start < stop and first < down.stop for down in downtime)
-    reached = detect_s is not None or not cut_short
+    ran = stop - first - length(stood.clip(first, stop))
+    had_its_chance = ran >= min(len(fault.samples) / 2, FAIR_CHANCE) and stop == fault.samples.stop
+    ended_in_a_trip = any(first + (limit or 0) <= trip < stop for trip in trips)
+    reached = detect_s is not None or had_its_chance or ended_in_a_trip
     flagged = length(covering.clip(None, stop)) / max(stop - first, 1)
     around = nearest(healthy, fault.samples)
     around_share = overlap(np.concatenate([as_spans([]), *relevant]), around) / max(length(around), 1)

@@ -1,5 +1,6 @@
 """The pipeline with the closed loop as its source: Python's side of the compiled stepper."""
 
+import contextlib
 import math
 import struct
 from collections.abc import Callable, Generator, Sequence
@@ -12,16 +13,16 @@ from windfdi.control.probe import probe
 from windfdi.detectors.registry import USER_ERRORS, with_recipes
 from windfdi.errors import InputError, SimulationError
 from windfdi.plants import open_plant
-from windfdi.results.record import FmuInfo
+from windfdi.results.record import FmuInfo, RunInfo
 from windfdi.scenario import Scenario, Setup, resolve
 from windfdi.simulation.block import BLOCK_SIZE, WIND, Block
 from windfdi.simulation.calibration import Calibration, Stretch, healthy_setup, other_seed
 from windfdi.simulation.controllers import fresh_copy, is_named, make_controller
 from windfdi.simulation.detection import Detection
-from windfdi.simulation.feedback import BASELINE_COLUMNS, BASELINES, Feedback
+from windfdi.simulation.feedback import Feedback
 from windfdi.simulation.guard import Guard
+from windfdi.simulation.ledger import Ledger
 from windfdi.simulation.monitor import DetectorFailure, Monitor, cause_of
-from windfdi.simulation.operation import Tally
 from windfdi.simulation.pipeline import Pipeline
 from windfdi.simulation.rig import Rig
 from windfdi.simulation.settings import Settings
@@ -39,7 +40,7 @@ class Loop(Pipeline):
     Unless an engine is asked for, they do so also beside a Python controller that is named by its file.
 
     Args:
-        compare: whether accommodation is compared with runs without it, and without faults.
+        figures: whether a run with loads is added up, and compared with one without faults.
         observer: gets each finished block, and the number of its rows that are complete.
         clock: times the detectors that take blocks.
         progress: as for `run`.
@@ -55,12 +56,12 @@ class Loop(Pipeline):
         scenario: Setup | Scenario | str | Path,
         settings: Settings,
         *,
-        compare: bool = True,
+        figures: bool = True,
         observer: Callable[[Block, int], None] | None = None,
         clock: Callable[[], float] | None = None,
         progress: Callable[[float, float], None] | None = None,
     ) -> None:
-        self._compares, self._observer, self._progress = compare, observer, progress
+        self._figures, self._observer, self._progress = figures, observer, progress
         self.row, self.done = 0, False
         self._notes: list[str] = []
 
@@ -108,6 +109,9 @@ class Loop(Pipeline):
         self.detection = Detection(self.monitors, self._detectors_at_once(), rig.block)
         self._guard = Guard.if_needed(setup, self.control, self.start.point, rig.stepper)
         self._feedback = self._accommodation()
+        self._ledger = Ledger(
+            setup, settings, self.wiring.recorded, self._rerun, self._resources, figures=self._figures
+        )
 
         rig.plug_flaws(self._stimulus.flaws)
         rig.plug_detectors(self.detection, waits=self._feedback is not None)
@@ -115,9 +119,8 @@ class Loop(Pipeline):
         rig.plug_plant(self.plant, self.start, self._destination.plant_folder)
         rig.plug_controller(self.control, inside=self.info.engine == "compiled")
 
-        compared = BASELINE_COLUMNS if self._feedback else ()
         self.info.units |= rig.running.channels if settings.signals else {}
-        of_plant = [*self.wiring.recorded, *rig.running.channels]
+        of_plant, compared = [*self.wiring.recorded, *rig.running.channels], self._ledger.columns
         self._begin(["time", *WIND_INPUTS, *of_plant, *setup.turbine.measurements, *COMMANDS, *compared])
 
     def _detectors_at_once(self) -> int:
@@ -127,19 +130,11 @@ class Loop(Pipeline):
         return int(settings.accommodate)
 
     def _accommodation(self) -> Feedback | None:
-        """If it is asked for; the same wind and noise then run without it, and without faults."""
-        setup, settings = self.setup, self.settings
-        if not settings.accommodate:
+        if not self.settings.accommodate:
             return None
         if not self.monitors:
             raise InputError("accommodation needs a detector to drive it.")
-        scenario, traced = setup.scenario, settings.signals and self._compares
-        tallies = {name: Tally(scenario.faults, setup.turbine, trace=traced) for name in BASELINES}
-        for tally, baseline in zip(tallies.values(), (scenario, scenario.replace(faults=[])), strict=True):
-            self._resources.callback(tally.close)
-            if self._compares:
-                self._run_baseline(baseline, tally)
-        return Feedback(self._rig.stepper, self.monitors[0], scenario, setup.turbine, self.start.point, tallies)
+        return Feedback(self._rig.stepper, self.monitors[0], self.setup, self.start.point)
 
     def _unwatched(self, settings: Settings) -> Settings:
         """Those of another run on this plant, which has no detectors and keeps nothing."""
@@ -156,19 +151,22 @@ class Loop(Pipeline):
         healthy = healthy_setup(self.setup, int(settings.seed))
         stretch, plain = Stretch.empty(healthy), replace(self._unwatched(settings), seed=other_seed(int(settings.seed)))
         try:
-            with Loop(healthy, plain, observer=stretch.add, progress=beat) as loop:
+            with Loop(healthy, plain, figures=False, observer=stretch.add, progress=beat) as loop:
                 loop.run_to_end()
         except SimulationError as error:
             raise SimulationError(f"the healthy stretch for the calibration failed: {error}") from None
         stretch.finish(healthy.turbine)
         return Calibration(stretch, healthy.turbine, beat)
 
-    def _run_baseline(self, scenario: Scenario, tally: Tally) -> None:
-        with Loop(replace(self.setup, scenario=scenario), self._unwatched(self.settings), observer=tally.add) as loop:
-            try:
-                loop.run_to_end()
-            except SimulationError:  # what accommodation is there to prevent
-                tally.operation.complete = False
+    def _rerun(self, scenario: Scenario, settings: Settings, observer: Callable[[Block, int], None]) -> RunInfo:
+        """A run to compare with. Its plant may fail: that is what accommodation is there to prevent."""
+        setup, plain = replace(self.setup, scenario=scenario), self._unwatched(settings)
+        with (
+            Loop(setup, plain, figures=False, observer=observer, progress=self._report_progress) as loop,
+            contextlib.suppress(SimulationError),
+        ):
+            loop.run_to_end()
+        return loop.info
 
     @property
     def sample(self) -> int:
@@ -246,10 +244,15 @@ class Loop(Pipeline):
         self._watch()
         self._keep_block()
         self.done = self.info.samples > self._last_sample
-        if not self.done:
+        if self.done:
+            self._ledger.finish()
+        else:
             self._next_block()
+        self._report_progress()
+
+    def _report_progress(self, *_: float) -> None:
         if self._progress:
-            self._progress((self.info.samples - 1) / RATE, self._last_sample / RATE)
+            self._progress(max(self.info.samples - 1, 0) / RATE, self._last_sample / RATE)
 
     def _watch(self) -> None:
         """Complete the block's flags. If a detector fails, the run ends there."""
@@ -272,10 +275,9 @@ class Loop(Pipeline):
         self.row = self._watched = 0
         channels = self._rig.running.complete(block.outputs[:rows], last=block.first + rows > self._last_sample)
         signals = [block.time[:, None], block.inputs[WIND : WIND + 2].T, block.outputs[:, : len(self.wiring.recorded)]]
-        signals += [channels, block.measurements, block.previous_commands[1:]]
+        signals += [channels, block.measurements, block.previous_commands[1:], *self._ledger.keep(block, rows)]
         if self._feedback:
-            signals += self._feedback.baseline_signals(block, rows)
-            self._feedback.keep(block, rows)
+            self._feedback.keep(rows)
         self._keep(rows, signals)
         self._stimulus.inspect(block, rows)
         self.info.stops = self._guard.stops(self.info.samples) if self._guard else []
@@ -286,9 +288,9 @@ class Loop(Pipeline):
         if not self.done:
             self._keep_block()
         self.info.data_hashes, self.info.inputs = self._stimulus.data_hashes, self._stimulus.inputs
-        self.info.accommodation = self._feedback.summary() if self._feedback else None
         self._resources.close()
         self.info.notes = [*self.setup.notes, *self._notes, *self._rig.notes, *self._stimulus.notes]
+        self._ledger.conclude(self.info, self._feedback.log() if self._feedback else None)
         return self.done
 
     def _fail(self, failure: BaseException, cause: BaseException | None = None) -> NoReturn:

@@ -38,6 +38,7 @@ def run(
     ports: str | Path | None = None,
     compiler: str = "auto",
     accommodate: bool = False,
+    compare: bool = True,
     probe: bool = False,
     calibrate: bool = False,
     out: str | Path | None = None,
@@ -59,6 +60,7 @@ def run(
         fmu: a plant to use instead of the scenario's.
         ports: a port map, for an FMU with other names or units, or for several FMUs wired together.
         accommodate: whether the first detector's flags and estimates act on the control.
+        compare: False leaves out the further runs that show what faults cost: without them, and without accommodation.
         probe: whether to add the probing signal to the commands.
         calibrate: whether every detector first gets a healthy stretch, to learn from or to have its thresholds set on.
         compiler: `auto`, `openmodelica` or `embedded`, for a plant that must be built.
@@ -80,6 +82,8 @@ def run(
 
 class Simulation:
     """A run whose loop you own. The arguments are those of `run`.
+
+    Your loop cannot be repeated, so only a run with accommodation is compared with others: by `controller`.
 
     >>> with Simulation("demo", detectors="udc") as sim:
     ...     while sim.time < 1:
@@ -113,7 +117,7 @@ class Simulation:
         report: bool = True,
         signals: bool = True,
     ) -> None:
-        loop = self._loop = Loop(scenario, Settings.among(locals() | {"engine": "stepped"}))
+        loop = self._loop = Loop(scenario, Settings.among(locals() | {"engine": "stepped", "compare": accommodate}))
         self.scenario, self.turbine, self.controller = loop.setup.scenario, loop.setup.turbine, loop.control.given
         self.detectors: dict[str, Any] = {monitor.name: monitor.detector for monitor in loop.monitors}
         self._send = loop.samples().send

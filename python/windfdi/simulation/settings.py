@@ -25,6 +25,7 @@ class Settings:
     seed: int = 0
     engine: str | None = None
     accommodate: bool = False
+    compare: bool = True
     probe: bool = False
     calibrate: bool = False
 

@@ -8,7 +8,7 @@ from windfdi.plants import Plant
 from windfdi.scenario import Setup
 from windfdi.turbine import Turbine
 from windfdi.turbine.faults import able_plants
-from windfdi.turbine.signals import COMMANDS, OUTPUTS, WIND_INPUTS
+from windfdi.turbine.signals import COMMANDS, LOADS, OUTPUTS, WIND_INPUTS
 
 _WIND = WIND_INPUTS[0]
 
@@ -50,7 +50,8 @@ def wire(setup: Setup, plant: Plant, *, every_output: bool, wanted: Sequence[str
     """`wanted` are the outputs that the controller reads where the plant has them."""
     _check_faults(setup, plant)
     taken = {"time", *WIND_INPUTS, *OUTPUTS, *setup.turbine.measurements, *COMMANDS}
-    recorded = [*OUTPUTS, *(name for name in plant.outputs if every_output and name not in taken)]
+    recorded = [*OUTPUTS, *(name for name in LOADS if name in plant.outputs)]  # in every run, and in the same columns
+    recorded += [name for name in plant.outputs if every_output and name not in (*taken, *LOADS)]
     for_controller = [name for name in wanted if name in plant.outputs]
     outputs = [*sensed_outputs(setup.turbine, recorded), *[_WIND] * plant.own_wind, *for_controller]
     return Wiring(input_names(setup), outputs, recorded, for_controller)

@@ -63,6 +63,8 @@ class Sequencer(State):
     pitch: float
     torque: float
     """The last commands."""
+    wanted_torque: float
+    """The controller's."""
     restarts_controller: bool
     """Set where the controller is to be started anew, and cleared by whoever does that."""
 
@@ -108,6 +110,7 @@ class Sequencer(State):
     def command(self, u: Floats) -> None:
         """Change the controller's commands `u` into those that the state allows."""
         self.standstill.follow(self.sample, min(u[0], u[1], u[2]))
+        self.wanted_torque = u[TAU_G_REF]
         if self.holds_the_blades():
             self.floor.feather(self.feather_rate())
             u[0] = u[1] = u[2] = self.floor.angle
@@ -131,7 +134,8 @@ class Sequencer(State):
     def _run(self, speed_reading: float) -> None:
         # Without protection, a controller that feathers for a speed that it misreads is left as the benchmark has it.
         is_deliberate = self.is_fitted or not speed_reading > self.rated_speed
-        if self.standstill.has_begun(self.sample, self.speed / self.rated_speed) and is_deliberate:
+        speed, torque = self.speed / self.rated_speed, self.wanted_torque / self.generator.torque(self.rated_speed)
+        if self.standstill.has_begun(self.sample, speed, torque) and is_deliberate:
             self._change(_CONTROLLER, max(self.standstill.since, self.since))
         elif self.is_fitted and self.weather.is_storm():
             self._change(_STORM, self.sample)

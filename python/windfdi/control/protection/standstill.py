@@ -7,7 +7,8 @@ from windfdi.turbine.signals import RATE
 
 _FEATHERING = 30.0
 _SLOW = 0.5
-"""No controller that means to produce holds that many degrees of pitch below this share of rated speed."""
+_UNLOADED = 0.01
+"""A controller that means to produce never holds those degrees of pitch below these shares of rated speed or torque."""
 _STEADY = 2 * RATE
 """Samples for which the pitch must not have fallen, which tells a stop from a start."""
 _COMING_IN = 1.0
@@ -36,10 +37,10 @@ class Standstill(State):
         """At the last sample."""
         return self.pitch > _FEATHERING
 
-    def has_begun(self, sample: int, speed: float) -> bool:
-        """Whether a running turbine is now stopped. `speed` is a share of rated."""
+    def has_begun(self, sample: int, speed: float, torque: float) -> bool:
+        """Whether a running turbine is now stopped. `speed` and the last `torque` command are shares of rated."""
         self.highest = self.pitch
-        return self.is_feathering() and speed < _SLOW and sample - self.since >= _STEADY
+        return self.is_feathering() and (speed < _SLOW or torque < _UNLOADED) and sample - self.since >= _STEADY
 
     def has_ended(self) -> bool:
         """Whether the controller now starts the turbine that it stopped."""

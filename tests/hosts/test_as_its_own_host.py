@@ -74,6 +74,12 @@ def test_a_floaters_motion_reaches_the_library(rosco_files, toy_library, tmp_pat
     assert result["platform_pitch"] == pytest.approx(np.degrees(ours[1005]))
     assert result["platform_pitch"][0] == pytest.approx(3, abs=0.01)
 
+    change(case, "ElastoDyn.dat", **{f"BlPitch({i})": 1 for i in (1, 2, 3)})
+    (rosco_input,) = rosco_files.glob("Examples/Test_Cases/IEA*/*Semi/*DISCON.IN")
+    shutil.copy(rosco_input, case.with_name("toy.in"))
+    own = run(windfdi.load_scenario(case).replace(duration=0.1, sensors={"noise": "none"}), detectors=[])
+    assert (own["beta1"][0], own["beta_ref1"][0]) == pytest.approx((1, 11.5), abs=1)  # the steady pitch in 15 m/s
+
 
 def test_a_collective_library_follows_the_cases_switch(case, collective):
     change(case, "ServoDyn.dat", Ptch_Cntrl=0)

@@ -230,6 +230,15 @@ def test_the_aeroelastic_plants_ports_reach_a_library_through_its_sensors(toy, t
     assert (result["yaw_error"][-1], record[24][-1]) == (15, 0)
 
 
+def test_roscos_own_stop_is_reported_and_a_restart_loads_it_anew(five_megawatts, case):
+    change(case, "DISCON.IN", SD_Mode=1, SD_EnableTime=1, SD_Time=200)
+    stopped = five_megawatts(duration=450)
+    (stop,) = run(stopped).info.stops
+    assert (stop.start_s, stop.end_s) == pytest.approx((200, 450), abs=1)
+    again = run(stopped.replace(restart=60))
+    assert again["P_g"][-1000:].mean() == pytest.approx(5e6, rel=0.02)
+
+
 def test_roscos_own_servo_is_noted(five_megawatts, case):
     change(case, "DISCON.IN", PA_Mode=2)
     assert "sets PA_Mode" in run(five_megawatts(duration=1)).info.notes[0]

@@ -3,6 +3,7 @@
 It writes a sample's line only after its controller has answered. So they reach the results, and no sensor.
 """
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,8 @@ TOWER_MOMENT = "M_tower"
 TOWER_CHANNEL = "TwrBsMyt"
 """ElastoDyn's name for it, in kN·m."""
 _KILO = 1e3
+_NODAL = re.compile(r"A?B\d_?N\d{3}")
+"""A channel for each node of each blade. There may be thousands, so they stay in OpenFAST's own file."""
 
 
 class Channels:
@@ -30,20 +33,20 @@ class Channels:
         names, units = ([_word(cell) for cell in line.split(b"\t")] for line in (header, self._file.readline()))
         self._width, self.is_live = len(names), bool(header)
         self._places = {name: i for i, name in enumerate(names) if i and units[i : i + 1] != ["INVALID"]}
+        self._places = {name: i for name, i in self._places.items() if not _NODAL.match(name)}
         tower = [i for name, i in self._places.items() if name.lower() == TOWER_CHANNEL.lower()]
         self.units = {TOWER_MOMENT: "N.m"} | {name: "".join(units[i : i + 1]) for name, i in self._places.items()}
         self._places |= {TOWER_MOMENT: tower[0]} if tower else {}
 
     def read(self, names: Sequence[str], count: int) -> Floats:
         """The next rows of these channels. What OpenFAST did not get to write is NaN."""
-        lines = np.full((count, self._width + 1), np.nan)  # the last column stands for a channel that it lacks
+        values, places = np.full((count, len(names)), np.nan), [self._places.get(name, -1) for name in names]
         for row in range(count if self.is_live else 0):
             line = self._file.readline()
             if not line.endswith(b"\n") or len(cells := line.split(b"\t")) != self._width:
                 break
-            lines[row, :-1] = [b"nan" if b"*" in cell else cell for cell in cells]
-        factors = [_KILO if name == TOWER_MOMENT else 1 for name in names]
-        return np.asarray(lines[:, [self._places.get(name, -1) for name in names]] * factors)
+            values[row] = [b"nan" if place < 0 or b"*" in cells[place] else cells[place] for place in places]
+        return np.asarray(values * [_KILO if name == TOWER_MOMENT else 1 for name in names])
 
     def close(self) -> None:
         """Close the file."""

@@ -22,6 +22,8 @@ class Start(NamedTuple):
     """The operating point that the commands start from."""
     parameters: dict[str, float]
     """Every parameter of the plant that is set."""
+    integral: float | None = None
+    """The pitch that the benchmark's controller starts from, deg, where that is not the point's."""
 
 
 class RunningPlant(Protocol):

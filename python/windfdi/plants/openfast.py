@@ -109,7 +109,15 @@ class OpenFast(Plant):
             point = Trim(speed, t.K_opt * min(speed, t.rated_speed) ** 2, structure.number("BlPitch(1)"))
         sheet = plant_parameters({key: getattr(t, key) for key in ("omega_n", "zeta", "alpha_gc", "eta_g")})
         own = {name: x for name, x in (sheet | start_parameters(t, point)).items() if name in self.parameters}
-        return Start(point, own | scenario.parameters)
+        return Start(point, own | scenario.parameters, self._first_integral(setup))
+
+    def _first_integral(self, setup: Setup) -> float | None:
+        """A floater's loop is too slow to catch a start at the wrong pitch, so it begins with the right one."""
+        if self.case.floats:
+            with contextlib.suppress(InputError):  # a wind that only OpenFAST can read, or one without a steady state
+                wind = self.case.wind(setup.scenario.wind) if self.own_wind else setup.scenario.wind
+                return trim(setup.turbine, wind_profile(wind, setup.scenario.duration).first_mean).pitch
+        return None
 
     def value(self, start: Start, name: str, nominal: float) -> float:
         if name == "drivetrain.eta_dt":  # whatever [data_sheet] tells the detectors

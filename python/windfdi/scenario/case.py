@@ -12,6 +12,7 @@ import numpy as np
 from windfdi.errors import InputError
 from windfdi.io.inputs.case_files import InputFile
 from windfdi.scenario.rotor import rotor_data
+from windfdi.scenario.schema import Wind
 from windfdi.scenario.turbine_file import OnTurbine
 from windfdi.scenario.turbine_keys import Rotor
 from windfdi.turbine import TURBINES, Turbine
@@ -21,6 +22,9 @@ from windfdi.turbine.tuning import SPEED_LOOP, with_controller
 RPM = math.tau / 60
 _SLOW_PLATFORM = math.tau / 40  # rad/s: floaters pitch with periods of 20 to 40 s, to stay clear of the waves
 _PLATFORM_MARGIN = 2  # the speed loop stays this many times slower
+_FLOATING_HYSTERESIS = 0.3
+"""Of the rated speed. The slow loop lets the speed sag, and to leave full load at each sag would rock the platform."""
+_WIND_FILES = {2.0: "Filename_Uni", 3.0: "FileName_BTS"}  # by WindType
 _ROSCO_KEYS = ("VS_RtPwr", "PC_RefSpd", "PerfFileName")
 
 
@@ -109,7 +113,19 @@ class Case:
         notes = [note] * bool(assumed)
         if not structure.flag("GenDOF"):
             notes.append(f"{structure.path.name} has GenDOF off, so the speed is fixed, whatever the controller does.")
-        return replace(sheet, hysteresis=like.hysteresis * speed / like.rated_speed), notes
+        hysteresis = _FLOATING_HYSTERESIS if self.floats else like.hysteresis / like.rated_speed
+        return replace(sheet, hysteresis=hysteresis * speed), notes
+
+    def wind(self, given: Wind) -> Wind:
+        """The wind at the hub as a scenario would give it, where `given` leaves it to OpenFAST."""
+        if given.fields:
+            return Wind(file=str(given.field_files()[0]))
+        inflow = self.main.open("InflowFile")
+        if (kind := inflow.number("WindType")) == 1:
+            return Wind(mean=((0.0, min(inflow.positive("HWindSpeed"), 100)),))
+        if kind not in _WIND_FILES:
+            raise inflow.error("WindType", "is none that windfdi reads.")
+        return Wind(file=str(inflow.file(_WIND_FILES[kind])))
 
     def _speed_loop(self) -> float:
         """A loop that holds the speed against a platform's swing sheds thrust as it moves upwind, and so drives it.

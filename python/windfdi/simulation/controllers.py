@@ -15,6 +15,7 @@ from windfdi.control.discon import DisconController
 from windfdi.control.trim import Trim
 from windfdi.detectors.registry import find_class, instantiate, split_options
 from windfdi.errors import InputError
+from windfdi.plants import Start
 from windfdi.scenario import Setup
 from windfdi.simulation.monitor import cause_of
 from windfdi.turbine import Turbine
@@ -98,13 +99,14 @@ class ClassController(Controller):
         """It holds nothing."""
 
 
-def make_controller(controller: object, setup: Setup, start: Trim) -> Controller:
+def make_controller(controller: object, setup: Setup, start: Start) -> Controller:
     """The `controller` of the settings, or else the scenario's, or else the benchmark's."""
     turbine, library = setup.turbine, setup.scenario.controller
     if controller is None and library:
         controller = DisconController(turbine=turbine, **library.model_dump())
     if controller is None:
-        controller = BenchmarkController(turbine, pitch=start.pitch)
+        pitch = start.point.pitch if start.integral is None else start.integral
+        controller = BenchmarkController(turbine, pitch=pitch)
     if isinstance(controller, str | Path):
         controller = Named.parse(controller)
     made = controller.make(turbine) if isinstance(controller, Named) else instantiate(controller, turbine, "controller")

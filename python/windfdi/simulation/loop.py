@@ -73,7 +73,7 @@ class Loop(Pipeline):
         self.start = self.plant.prepare(self.setup)
         if settings.calibrate and detectors:
             monitors = list(self._calibration(settings).monitors(detectors, clock))
-        self.control = make_controller(settings.controller, self.setup, self.start.point)
+        self.control = make_controller(settings.controller, self.setup, self.start)
         self.wiring = wire(self.setup, self.plant, every_output=settings.signals, wanted=self.control.wanted)
         super().__init__(settings, monitors, **self._description(settings))
         try:

@@ -21,6 +21,10 @@ PROGRAMS = {
 """How to find the real program that each marker stands for."""
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "bounds: .ci/run runs it a second time, with NUMBA_BOUNDSCHECK=1")
+
+
 def programs_of(item):
     return [marker for marker in PROGRAMS if item.get_closest_marker(marker)]
 

@@ -2,6 +2,7 @@
  *
  * It reads rows of INPUTS doubles from the file FROM, and writes each row's REALS and FLAGS outputs to TO, as doubles.
  * Then it gets the same outputs in several other ways, and exits with 1 if any of them differs.
+ * Given only LIBRARY and GUID, it steps any FMU for a second, with its inputs at their start values.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -61,9 +62,18 @@ static void repeat(fmi2Component c, int from, int to) {
     }
 }
 
+static int only_step(void) {
+    fmi2Component c = instance();
+    for (int k = 0; k < 400; k++) OK(CALL(DoStep)(c, k * 0.0025, 0.0025, fmi2True));
+    CALL(FreeInstance)(c);
+    return 0;
+}
+
 int main(int count, char **words) {
-    CHECK(count == 8 && (library = dlopen(words[1], RTLD_NOW)));
-    guid = words[2], inputs = atoi(words[3]), reals = atoi(words[4]), flags = atoi(words[5]);
+    CHECK((count == 3 || count == 8) && (library = dlopen(words[1], RTLD_NOW)));
+    guid = words[2];
+    if (count == 3) return only_step();
+    inputs = atoi(words[3]), reals = atoi(words[4]), flags = atoi(words[5]);
     for (int i = 0; i < MOST; i++) references[i] = i;
     given = malloc(MOST_ROWS * inputs * sizeof *given);
     expected = malloc(MOST_ROWS * (reals + flags) * sizeof *expected);

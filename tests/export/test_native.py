@@ -19,6 +19,7 @@ from fmpy.validation import validate_fmu
 from typer.testing import CliRunner
 
 import windfdi
+from export.masters import HEADERS, HOST, VALGRIND
 from support import ROOT, drive, fault, instance, run, scenario
 from windfdi import SimulationError
 from windfdi.cli import app
@@ -40,16 +41,9 @@ CASE = scenario(
     duration=12,
 )
 OWN = f"{ROOT}/examples/compiled_detector.py:SpeedGap"
-HEADERS = f"-I{Path(fmpy.__file__).parent / 'c-code'}"
-HOST = str(Path(__file__).with_name("host.c"))
 on_request = pytest.mark.skipif(not os.environ.get("WINDFDI_TEST_CROSS"), reason="slow; set WINDFDI_TEST_CROSS=1")
-
-
-@pytest.fixture(scope="module")
-def host(tmp_path_factory):
-    path = tmp_path_factory.mktemp("host") / "host"
-    subprocess.run(["cc", HEADERS, HOST, "-o", path, "-ldl"], check=True)
-    return path
+CHECKING = os.environ.get("NUMBA_BOUNDSCHECK") == "1"
+with_bounds = pytest.mark.skipif(not CHECKING, reason="slow; runs with NUMBA_BOUNDSCHECK=1")
 
 
 @pytest.fixture(scope="module")
@@ -81,21 +75,41 @@ def assert_same(outputs, result):
         assert values == pytest.approx(stored * 1.0, rel=1e-6, abs=1e-30, nan_ok=True), name
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(
     "detector",
     [
-        pytest.param(name, marks=() if name in (OWN, "likelihood") else on_request, id=name.rpartition(":")[2])
+        pytest.param(name, marks=() if name in (OWN, "likelihood") else with_bounds, id=name.rpartition(":")[2])
         for name in (OWN, *SHIPPED)
     ],
 )
 def test_a_c_program_gets_the_detectors_outputs_from_every_instance(host, detector, tmp_path):
     fmu = export_detector(detector, tmp_path / "d.fmu", scenario=CASE)
     assert validate_fmu(str(fmu)) == []
-    assert_same(*in_host([host], fmu, detector))
+    watched = VALGRIND if CHECKING and shutil.which("valgrind") else []
+    assert_same(*in_host([*watched, host], fmu, detector))
     (library,) = tmp_path.glob("unpacked/binaries/*/*")
     needed = subprocess.run(["readelf", "-d", library], capture_output=True, text=True, check=True).stdout
     assert set(re.findall(r"NEEDED.*\[(\w+)", needed)) <= {"libc", "libm"}
     assert not hasattr(ctypes.CDLL(str(library)), "windfdi_entry")
+
+
+@pytest.mark.valgrind
+def test_neither_a_detector_nor_a_controller_leaves_its_memory(host, controller, tmp_path):
+    assert_same(*in_host([*VALGRIND, host], export_detector(OWN, tmp_path / "d.fmu", scenario=CASE), OWN))
+    (library,) = Path(fmpy.extract(controller, tmp_path / "c")).glob("binaries/linux64/*.so")
+    np.full((50, 13), 163.0).tofile(tmp_path / "in")
+    words = [library, fmpy.read_model_description(controller).guid, "13", "6", "0", "in", "out"]
+    subprocess.run([*VALGRIND, host, *words], cwd=tmp_path, check=True)
+    assert np.fromfile(tmp_path / "out")[-1] == pytest.approx(4.8e6 / 0.98 / 163)
+
+
+@pytest.mark.valgrind
+def test_nor_does_a_discon_library(tmp_path):
+    subprocess.run(["cc", Path(HOST).with_name("discon_host.c"), "-o", tmp_path / "host", "-ldl"], check=True)
+    command = [*VALGRIND, tmp_path / "host", *export_discon(out=tmp_path / "libdiscon.so")]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
+    assert list(map(float, printed)) == pytest.approx([0, 4.8e6 / 0.98 / 163, -1], rel=1e-5)
 
 
 def test_the_round_trip_gives_the_same_run(controller, tmp_path):
@@ -111,7 +125,8 @@ def test_the_round_trip_gives_the_same_run(controller, tmp_path):
 
 def test_the_controller_starts_from_the_pitch_that_it_is_given(controller):
     assert validate_fmu(str(controller)) == []
-    assert drive(controller, 0.01, {"omega_g_m1": 162}, ["beta_ref1"], {"beta_start": 7})[1][-1] == 7
+    _, pitch, torque = drive(controller, 0.01, {"omega_g_m1": 162}, COMMANDS[2:], {"beta_start": 7, "tau_start": 3e4})
+    assert (list(pitch), torque[0]) == ([7, 7], 3e4)
 
 
 @pytest.mark.parametrize("step", [0.005, 0.002, 0.01 / 3])
@@ -122,16 +137,22 @@ def test_shorter_steps_take_one_sample_every_ten_milliseconds(controller, step):
     assert np.array_equal(drive(controller, 1, inputs, ["beta_ref1"], step=step)[1][:: round(0.01 / step)], whole)
 
 
+@pytest.mark.parametrize(("step", "stride"), [(0.02, 2), (0.25, 25), (0.015, 3)])
+def test_longer_steps_take_every_sample_that_they_pass(controller, step, stride):
+    inputs = {"omega_g_m1": 163, "P_g_m": 5e6}
+    whole = drive(controller, 1.5, inputs, ["beta_ref1"])[1]
+    longer = drive(controller, 1.5, inputs, ["beta_ref1"], step=step)[1]
+    assert np.array_equal(longer[:: round(stride * 0.01 / step)], whole[::stride])
+
+
 def test_what_would_be_silently_wrong_is_an_error(controller):
     with instance(controller) as (fmu, refs):
-        for wrong in (lambda: fmu.doStep(0, 0.02), lambda: fmu.setReal([refs["beta_start"]], [1])):
+        for wrong in (lambda: fmu.doStep(0, -0.01), lambda: fmu.setReal([refs["beta_start"]], [1])):
             with pytest.raises(FMICallException):
                 wrong()
         fmu.setReal([refs["omega_g_m1"]], [-math.inf])
         with pytest.raises(FMICallException):
             fmu.doStep(0, 0.01)
-    with pytest.raises(SimulationError, match=r"the step must be 0.01 s or a part of that, not 0.02 s"):
-        Bench(controller).simulate(1, step=0.02)
 
 
 class Lookup(windfdi.CompiledDetector):

@@ -1,5 +1,6 @@
 """Detectors and controllers that are wrapped with their Python code, under plain FMPy."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -11,8 +12,10 @@ import pytest
 from fmpy.validation import validate_fmu
 from typer.testing import CliRunner
 
+import windfdi
 from support import ROOT, fault, run, scenario
 from windfdi.cli import app
+from windfdi.export import slaves
 from windfdi.export.fmu import export_controller, export_detector
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS
 
@@ -66,6 +69,12 @@ def test_the_controller_gives_the_same_outputs(tmp_path):
         assert out[name] == pytest.approx(result[name][:-1], abs=1e-6)
 
 
+def test_a_wrapper_of_format_1_has_the_benchmarks_equipment():
+    fields = json.loads(json.dumps(slaves.turbine_to_json(turbine := windfdi.load_turbine("nrel5mw"))))
+    older = {key: value for key, value in fields.items() if key not in (*turbine.fields(), "speed_filter")}
+    assert slaves.turbine_from_json(fields) == slaves.turbine_from_json(older) == turbine
+
+
 def test_the_command_says_what_the_host_needs(tmp_path):
     done = CliRunner().invoke(app, ["export", "detector", "udc", "--python", "--out", str(tmp_path / "d.fmu")])
     assert "needs Python" in done.stdout
@@ -74,15 +83,27 @@ def test_the_command_says_what_the_host_needs(tmp_path):
 
 AGAIN = """
 import gc, sys, fmpy
+from fmpy.fmi1 import FMICallException
 for _ in range(4):
     values = {"beta_start": 7, "omega_g_m1": 162}
     print(fmpy.simulate_fmu(sys.argv[1], stop_time=0.02, output_interval=0.01, start_values=values)["beta_ref1"][-1])
     gc.collect()
+
+description = fmpy.read_model_description(sys.argv[1])
+fmu = fmpy.instantiate_fmu(fmpy.extract(sys.argv[1], sys.argv[2]), description)
+try:
+    fmu.getReal([999])
+except FMICallException:
+    fmu.freeInstance()
+    gc.collect()
+    print("freed")
 """
 
 
-def test_the_wrapper_can_be_instantiated_again_and_again(tmp_path):
+def test_the_wrapper_can_be_instantiated_again_and_freed_after_an_exception(tmp_path):
     fmu = export_controller(out=tmp_path / "c.fmu", python=True)
     spoiling = os.environ | {"PYTHONMALLOC": "debug", "MALLOC_PERTURB_": "165"}  # so that any use of freed memory shows
-    done = subprocess.run([sys.executable, "-c", AGAIN, fmu], env=spoiling, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["7.0"] * 4
+    done = subprocess.run(
+        [sys.executable, "-c", AGAIN, fmu, tmp_path / "c"], env=spoiling, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == ["7.0"] * 4 + ["freed"]

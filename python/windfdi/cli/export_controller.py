@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windfdi.cli.options import DataSheet, Platforms, Wrapped
+from windfdi.cli.options import DataSheet, Platforms, Turbine, Wrapped
 from windfdi.errors import InputError
 
 
@@ -18,6 +18,7 @@ def export_controller(
     platform: Platforms = None,
     python: Wrapped = False,
     discon: Annotated[bool, typer.Option("--discon", help="Write a library for Bladed or OpenFAST.")] = False,
+    turbine: Turbine = None,
 ) -> None:
     """Write a controller as an FMU or a DISCON library: native code if its class is compiled."""
     from windfdi.export import fmu
@@ -25,8 +26,10 @@ def export_controller(
     if discon or (out and out.suffix in fmu.LIBRARY_SUFFIXES):
         if python:
             raise InputError("a DISCON library is native code, and cannot go with --python.")
-        paths = fmu.export_discon(controller, out, scenario=scenario, platforms=platform or ())
+        paths = fmu.export_discon(controller, out, scenario=scenario, turbine=turbine, platforms=platform or ())
         typer.echo(f"Wrote {', '.join(map(str, paths))}")
     else:
-        path = fmu.export_controller(controller, out, scenario=scenario, python=python, platforms=platform or ())
+        path = fmu.export_controller(
+            controller, out, scenario=scenario, turbine=turbine, python=python, platforms=platform or ()
+        )
         typer.echo(f"Wrote {path}. {fmu.host_needs(path)}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windfdi.cli.options import Compiler, Platforms
+from windfdi.cli.options import Compiler, Platforms, Turbine
 from windfdi.errors import InputError
 
 
@@ -25,6 +25,7 @@ def export_ssp(
     controller: Annotated[str | None, typer.Option(metavar="FILE", help="With --closed: as for `run`.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="With --closed: as for `run`.")] = None,
     platform: Platforms = None,
+    turbine: Turbine = None,
 ) -> None:
     """Write the plant's FMUs and their wiring as an SSP archive, or with --closed a whole scenario."""
     if closed is None:
@@ -32,7 +33,7 @@ def export_ssp(
 
         if detector or controller or platform or seed is not None:
             raise InputError("--detector, --controller, --seed and --platform need --closed SCENARIO.")
-        typer.echo(f"Wrote {ssp.export_ssp(out, fmu, ports, add=add or (), compiler=compiler)}")
+        typer.echo(f"Wrote {ssp.export_ssp(out, fmu, ports, add=add or (), compiler=compiler, turbine=turbine)}")
         return
     from windfdi.detectors.registry import DEFAULT_DETECTOR
     from windfdi.export.closed import export_closed_ssp
@@ -45,6 +46,7 @@ def export_ssp(
     path = export_closed_ssp(
         closed,
         out,
+        turbine=turbine,
         detectors=detector or DEFAULT_DETECTOR,
         controller=controller,
         add=add or (),

@@ -1,9 +1,11 @@
 """A detector or a controller for other tools: as native code if its class is compiled, or else wrapped."""
 
+import functools
 import json
+import logging
 import math
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +21,9 @@ from windfdi.detectors.registry import find_class, instantiate, split_options
 from windfdi.errors import InputError
 from windfdi.export.native import Kernel, libraries
 from windfdi.export.python_fmu import HOST_NEEDS, wrap
-from windfdi.export.sampled import Sampled, identifier, one_line
+from windfdi.export.sampled import START_PARAMETERS, Sampled, identifier, measurement_inputs, one_line
 from windfdi.io.atomic import atomic_path
-from windfdi.scenario import Scenario, load_scenario
-from windfdi.scenario.resolving import data_sheet
+from windfdi.scenario import Scenario, resolve
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS
@@ -30,11 +31,7 @@ from windfdi.turbine.tuning import SPEED_FILTER
 
 BENCHMARK = "benchmark"
 """The name by which the benchmark's controller takes options."""
-_PITCH = len(MEASUREMENTS)
 LIBRARY_SUFFIXES = {".so": "linux", ".dll": "windows", ".dylib": "macos"}
-
-
-_write_commands = controllers.command_writer()
 
 
 def export_detector(
@@ -42,6 +39,7 @@ def export_detector(
     out: str | Path | None = None,
     *,
     scenario: Scenario | str | Path = "fault-free",
+    turbine: str | Path | None = None,
     python: bool = False,
     platforms: Iterable[str] = (),
 ) -> Path:
@@ -51,15 +49,16 @@ def export_detector(
         detector: a shipped name or `file.py:Class`, with any options; or a compiled class or instance.
         out: the file to write; by default `fmus/<its name>.fmu`.
         scenario: the turbine and sensors to design it for.
+        turbine: a shipped turbine or a turbine file, in place of the scenario's.
         python: wrap it with its Python code, even if it is compiled.
         platforms: as for `build`.
     """
-    turbine = data_sheet(_loaded(scenario))
-    made, others = make(detector, turbine, "detector"), other_platforms(platforms)
+    sheet = _turbine(scenario, turbine)
+    made, others = make(detector, sheet, "detector"), other_platforms(platforms)
     path = _fmu_path(out, made)
     if detectors.is_compiled(made) and not python:
-        return detector_fmu(name_of(made), made).write(path, others)
-    return _wrapped("detector", detector, made, turbine, path, others)
+        return detector_fmu(name_of(made), made, sheet).write(path, others)
+    return _wrapped("detector", detector, made, sheet, path, others)
 
 
 def export_controller(
@@ -67,16 +66,17 @@ def export_controller(
     out: str | Path | None = None,
     *,
     scenario: Scenario | str | Path = "fault-free",
+    turbine: str | Path | None = None,
     python: bool = False,
     platforms: Iterable[str] = (),
 ) -> Path:
     """Write the benchmark's controller, or another, as an FMU. The arguments are those of `export_detector`."""
-    turbine = data_sheet(_loaded(scenario))
-    made, others = make_controller(controller, turbine), other_platforms(platforms)
+    sheet = _turbine(scenario, turbine)
+    made, others = make_controller(controller, sheet), other_platforms(platforms)
     path = _fmu_path(out, made)
     if controllers.is_compiled(made) and not python:
-        return controller_fmu(made, Trim(0.0, 0.0, 0.0)).write(path, others)
-    return _wrapped("controller", controller, made, turbine, path, others)
+        return controller_fmu(made, Trim(0.0, 0.0, 0.0), sheet).write(path, others)
+    return _wrapped("controller", controller, made, sheet, path, others)
 
 
 def export_discon(
@@ -84,6 +84,7 @@ def export_discon(
     out: str | Path | None = None,
     *,
     scenario: Scenario | str | Path = "fault-free",
+    turbine: str | Path | None = None,
     platforms: Iterable[str] = (),
 ) -> list[Path]:
     """Write a compiled controller as a Bladed-style library, and return a path for each platform.
@@ -99,9 +100,9 @@ def export_discon(
     asked = choose(platforms)
     wanted = {suffix for suffix, name in LIBRARY_SUFFIXES.items() if name in asked or suffix == path.suffix}
     others = other_platforms({*asked, *(LIBRARY_SUFFIXES[suffix] for suffix in wanted - {fmpy.sharedLibraryExtension})})
-    made = make_controller(controller, data_sheet(_loaded(scenario)), SPEED_FILTER)
+    made = make_controller(controller, _turbine(scenario, turbine), SPEED_FILTER)
     require_compiled(made, "a DISCON library")
-    kernel = _controller_kernel(made)
+    kernel = _discon_kernel(made)
     header = kernel.header({"NAME": json.dumps(identifier(name_of(made)))})
     paths = []
     for name, data in libraries(kernel, "discon.c", header, "DISCON", others).items():
@@ -122,26 +123,53 @@ def host_needs(path: Path) -> str:
     return f"It is native code for {', '.join(built) or 'this machine'}, and needs no Python."
 
 
-def detector_fmu(name: str, detector: Any) -> Sampled:
+def detector_fmu(name: str, detector: Any, turbine: Turbine) -> Sampled:
     """A compiled detector. Its command inputs are those of the sample before."""
-    monitor = Monitor(name, detector)
-    assert monitor.code
+    info = Monitor(name, detector, turbine).info
+    flags = {flag: one_line(f"flag.{flag}") for flag in detector.flags}
     return Sampled(
         name,
         f"The windfdi detector {name}",
-        Kernel(detector, monitor.code.function),
-        (*MEASUREMENTS, *COMMANDS),
-        {one_line(f"residual.{residual}"): 0.0 for residual in monitor.info.thresholds},
-        detector=monitor.info,
+        Kernel(detector, detectors.compiled_step(detector).function),
+        measurement_inputs(turbine) | dict.fromkeys(COMMANDS, 0.0),
+        {one_line(f"residual.{residual}"): 0.0 for residual in info.thresholds},
+        detector=info,
+        flags=list(flags.values()),
+        units={name: turbine.unit(name) for name in turbine.measurements},
+        hidden={*turbine.without, *(flags[flag] for flag in flags.keys() - info.flags)},
     )
 
 
-def controller_fmu(controller: Any, start: Trim) -> Sampled:
+def controller_fmu(controller: Any, start: Trim, turbine: Turbine) -> Sampled:
     """A compiled controller, whose outputs hold an operating point until its first sample."""
-    name, first = name_of(controller), dict(zip(COMMANDS, (*[start.pitch] * 3, start.torque), strict=True))
-    kernel = _controller_kernel(controller)
-    parameters = {"beta_start": start.pitch} if isinstance(kernel.state, _FromPitch) else {}
-    return Sampled(name, f"The windfdi controller {name}", kernel, MEASUREMENTS, first, parameters, finite=True)
+    name, starts = name_of(controller), START_PARAMETERS if type(controller) is BenchmarkController else {}
+    pitch = controller.integral if starts and controller.integral else start.pitch  # its option `pitch` comes first
+    first = dict(zip(COMMANDS, (*[pitch] * 3, start.torque), strict=True))
+    return Sampled(
+        name,
+        f"The windfdi controller {name}",
+        _from_pitch(controller, turbine.measurements) if starts else _plain(controller, turbine.measurements),
+        measurement_inputs(turbine),
+        first,
+        {parameter: first[command] for command, parameter in starts.items()},
+        starts,
+        finite=True,
+        units={name: turbine.unit(name) for name in turbine.measurements},
+        hidden=turbine.without,
+    )
+
+
+def _discon_kernel(controller: Any) -> Kernel:
+    """The interface has records for the benchmark's measurements only."""
+    if isinstance(controller, BenchmarkController) and controller.sensor >= len(MEASUREMENTS):
+        raise InputError("a DISCON library gets the generator's speed as omega_g_m1 and omega_g_m2. Keep one of them.")
+    if type(controller) is BenchmarkController and not controller.integral:
+        return _from_pitch(controller, MEASUREMENTS)
+    return _plain(controller, MEASUREMENTS)
+
+
+def _plain(controller: Any, measurements: tuple[str, ...]) -> Kernel:
+    return Kernel(controller, controllers.command_writer(measurements))
 
 
 class _FromPitch(State):
@@ -150,17 +178,22 @@ class _FromPitch(State):
     controller: BenchmarkController
     started: bool
 
-    def sample(self, y: int, u: int) -> None:
-        if not self.started:
-            pitch = floats_at(y, _PITCH + 1)[_PITCH]
-            self.started, self.controller.integral, self.controller.full_load = True, pitch, pitch > 0
-        _write_commands(self.controller, y, u)
+
+def _from_pitch(controller: BenchmarkController, measurements: tuple[str, ...]) -> Kernel:
+    return Kernel(_FromPitch(controller=controller), _starter(measurements))
 
 
-def _controller_kernel(controller: Any) -> Kernel:
-    if type(controller) is BenchmarkController and not controller.integral:
-        return Kernel(_FromPitch(controller=controller), _FromPitch.sample)
-    return Kernel(controller, _write_commands)
+@functools.cache
+def _starter(measurements: tuple[str, ...]) -> Callable[[_FromPitch, int, int], None]:
+    write_commands, place = controllers.command_writer(measurements), len(measurements)
+
+    def sample(state: _FromPitch, y: int, u: int) -> None:
+        if not state.started:
+            pitch = floats_at(y, place + 1)[place]
+            state.started, state.controller.integral, state.controller.full_load = True, pitch, pitch > 0
+        write_commands(state.controller, y, u)
+
+    return sample
 
 
 def make(item: Any, turbine: Turbine, role: str) -> Any:
@@ -207,8 +240,16 @@ def _wrapped(role: str, named: Any, made: Any, turbine: Turbine, path: Path, oth
     return wrap(role, identifier(name_of(made)), "" if source == BENCHMARK else source, options, turbine, path)
 
 
-def _loaded(scenario: Scenario | str | Path) -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+def _turbine(scenario: Scenario | str | Path, turbine: str | Path | None) -> Turbine:
+    setup = resolve(scenario, turbine=turbine)
+    show_notes(setup.notes)
+    return setup.turbine
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    """What a run would put below its scores."""
+    for note in notes:
+        logging.getLogger("windfdi").warning("Note: %s", note)
 
 
 def other_platforms(names: Iterable[str]) -> list[str]:

@@ -15,6 +15,7 @@
 #include "plumbing.c"
 
 #define SLACK 1e-3 /* of a sample, for the rounding of a master's times */
+#define MOST_SAMPLES 1e15 /* in one step: a double can count so many */
 
 static void set_defaults(State *s) {
     static const double first[N_REALS] = FIRST_REALS;
@@ -28,12 +29,26 @@ fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean has_tolerance, fmi2R
     return fmi2OK;
 }
 
+/* Go on by a time, in samples. One is taken wherever that passes the moment MOMENT of its 10 ms. */
+static fmi2Status advance(fmi2Component c, double samples) {
+    State *s = &((Instance *)c)->s;
+    const double whole = floor(samples + 0.5);
+    s->position += whole != 0 && fabs(samples - whole) < SLACK ? whole : samples;
+    for (; s->position > MOMENT + SLACK; s->position -= 1) {
+        if (SAMPLE(&s->kernel, s->reals, s->flags)) return fail(c, "at t = %g s " RAISED, s->time);
+        for (int i = N_SETTABLE; i < N_REALS && MUST_BE_FINITE; i++)
+            if (!isfinite(s->reals[i])) return fail(c, "at t = %g s an output is not finite", s->time);
+    }
+    return fmi2OK;
+}
+
 fmi2Status fmi2EnterInitializationMode(fmi2Component c) {
     Instance *m = c;
     if (m->type != fmi2CoSimulation) return fail(c, "this FMU is for co-simulation only");
     if (m->s.phase != INSTANTIATED) return fail(c, "the instance is already initialised");
     m->s.phase = INITIALISING;
-    return fmi2OK;
+    /* A recording is wound on to the start time. Any other FMU begins there. */
+    return RECORDED ? advance(c, fmin(m->s.time * RATE, RECORDED)) : fmi2OK;
 }
 
 fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
@@ -43,26 +58,20 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
     return fmi2OK;
 }
 
-/* The sample is taken in the step that holds the moment MOMENT of its 10 ms. A step of 10 ms always does. */
+/* A step of several samples takes them all, with the same inputs. */
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real step, fmi2Boolean no_rollback) {
     State *s = &((Instance *)c)->s;
     if (s->phase != RUNNING) return fail(c, "fmi2DoStep needs an initialised instance");
-    if (!(step > 0 && step * RATE < 1 + SLACK))
-        return fail(c, "the step must be %g s or a part of that, not %g s", 1.0 / RATE, step);
-    if (step > LONGEST + SLACK / RATE && !s->warned) {
+    if (!(step > 0 && step * RATE < MOST_SAMPLES)) return fail(c, "it cannot take a step of %g s", step);
+    if (step > LONGEST + SLACK / RATE && !RECORDED && !s->warned) {
         const Instance *m = c;
         if (m->logger)
             m->logger(m->environment, m->name, fmi2Warning, "logStatusWarning",
                       "Steps longer than %g s delay the loop, so its signals differ from windfdi's.", LONGEST);
         s->warned = 1;
     }
-    s->position += fabs(step * RATE - 1) < SLACK ? 1 : step * RATE;
-    if (s->position > MOMENT + SLACK) {
-        s->position -= 1;
-        if (SAMPLE(&s->kernel, s->reals, s->flags)) return fail(c, "at t = %g s " RAISED, t);
-        for (int i = N_SETTABLE; i < N_REALS && MUST_BE_FINITE; i++)
-            if (!isfinite(s->reals[i])) return fail(c, "at t = %g s an output is not finite", t);
-    }
+    s->time = t;
+    if (advance(c, step * RATE) != fmi2OK) return fmi2Error;
     s->time = t + step;
     return fmi2OK;
 }
@@ -74,6 +83,7 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n,
         if (vr[i] >= settable) return fail(c, "value reference %u cannot be set now", vr[i]);
         s->reals[vr[i]] = value[i];
     }
+    if (s->phase <= INITIALISING) START_OUTPUTS(s->reals);
     return fmi2OK;
 }
 

@@ -1,11 +1,8 @@
 """What runs inside an exported FMU. Exported FMUs import these classes, so their names and their settings file stay."""
 
-import atexit
-import contextlib
-import ctypes
 import dataclasses
+import functools
 import json
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +10,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
+from pydantic import TypeAdapter
 from pythonfmu import Boolean, DefaultExperiment, Fmi2Causality, Fmi2Slave, Fmi2Variability, Real
 from pythonfmu.enums import Fmi2Status
 
@@ -20,14 +18,22 @@ from windfdi.control import BenchmarkController
 from windfdi.control.base import checked_commands
 from windfdi.detectors.registry import find_class, instantiate
 from windfdi.errors import InputError
-from windfdi.export.sampled import annotations, one_line
+from windfdi.export.sampled import START_PARAMETERS, annotations, measurement_inputs, one_line
+from windfdi.fmi.stepping import pythonfmu_mends
 from windfdi.simulation.monitor import Monitor
 from windfdi.turbine import Turbine
+from windfdi.turbine.equipment import Equipment
 from windfdi.turbine.rotor import RotorTable
-from windfdi.turbine.signals import COMMANDS, DT, MEASUREMENTS, Measurements, unit
+from windfdi.turbine.signals import COMMANDS, DT
 
-FORMAT = 1
+FORMAT = 2
+"""2 added the turbine's equipment, and the parameter `tau_start`."""
 SETTINGS = "windfdi.json"
+_CALLED = (
+    *(f"{verb}_{kind}" for verb in ("get", "set") for kind in ("real", "integer", "boolean", "string")),
+    *("do_step", "exit_initialization_mode", "_get_fmu_state", "_set_fmu_state"),
+)
+"""The methods that PythonFMU's library calls, and that can raise."""
 
 
 def turbine_to_json(turbine: Turbine) -> dict[str, Any]:
@@ -36,14 +42,26 @@ def turbine_to_json(turbine: Turbine) -> dict[str, Any]:
     return fields | {"cq": turbine.cq.values.tolist(), "noise": dict(turbine.noise)}
 
 
-def _release_in_time(binaries: Path) -> None:
-    """At exit, PythonFMU's library on Linux releases its state twice, which can abort the process.
+def turbine_from_json(fields: dict[str, Any]) -> Turbine:
+    """Format 1 has no equipment, and so that of the benchmark."""
+    equipment = TypeAdapter(Equipment).validate_python(
+        {key: fields[key] for key in fields.keys() & Equipment().fields()}
+    )
+    return Turbine(**fields | equipment.fields() | {"cq": RotorTable(fields["cq"])})
 
-    Released before then, nothing is left to release. A host that is not Python has that state end Python itself.
-    """
-    for file in binaries.glob("linux64/*.so") if sys.platform == "linux" and sys.orig_argv else ():
-        with contextlib.suppress(OSError, AttributeError):
-            atexit.register(ctypes.CDLL(str(file), mode=os.RTLD_NOLOAD).finalizePythonInterpreter)
+
+def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
+    """After an exception, PythonFMU releases the slave, its class and its log; and again when the instance is freed."""
+
+    @functools.wraps(method)
+    def guarding(slave: Any, *arguments: Any) -> Any:
+        try:
+            return method(slave, *arguments)
+        except BaseException:
+            pythonfmu_mends.lend(slave, type(slave), slave.log_queue)
+            raise
+
+    return guarding
 
 
 class _Slave(Fmi2Slave):  # type: ignore[misc]
@@ -52,33 +70,36 @@ class _Slave(Fmi2Slave):  # type: ignore[misc]
     default_experiment = DefaultExperiment(start_time=0.0, step_size=DT)
 
     def __init_subclass__(cls) -> None:
-        """For each instance, PythonFMU runs the FMU's script again, and then releases a reference to the script's
-        globals that it does not own. Give it one to release, or the next instance finds them freed."""
+        """PythonFMU runs the FMU's script for each instance, and so comes here before it releases the globals."""
         if module := sys.modules.get(cls.__module__):
-            ctypes.pythonapi.Py_IncRef(ctypes.py_object(vars(module)))
+            pythonfmu_mends.lend(vars(module))
+        if cls.__module__ == __name__:
+            for name in _CALLED:
+                setattr(cls, name, _guarded(getattr(cls, name)))
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         folder = Path(self.resources)
-        _release_in_time(folder.parent / "binaries")
+        pythonfmu_mends.release_in_time(folder.parent)
         settings = json.loads((folder / SETTINGS).read_text(encoding="utf-8"))
         if settings["format"] > FORMAT:
             raise InputError(
                 f"this FMU has format {settings['format']}; this windfdi reads up to {FORMAT}. Upgrade it."
             )
         self.modelName, self.description = settings["name"], settings["description"]
-        self.turbine = Turbine(**settings["turbine"] | {"cq": RotorTable(settings["turbine"]["cq"])})
+        self.turbine = turbine_from_json(settings["turbine"])
         self.options = settings["options"] | {key: str(folder / file) for key, file in settings["files"].items()}
         self.source = str(folder / settings["source"]) if ":" in settings["source"] else settings["source"]
-        self.y = self.add_inputs(MEASUREMENTS)
+        self.y = self.add_inputs(measurement_inputs(self.turbine))
 
-    def add_inputs(self, names: tuple[str, ...]) -> Any:
-        values = np.zeros((1, len(names)))
-        for i, name in enumerate(names):
-            getter, setter = (lambda i=i: values[0, i]), (lambda value, i=i: values.__setitem__((0, i), value))
-            self.register_variable(
-                Real(name, causality=Fmi2Causality.input, getter=getter, setter=setter), nested=False
-            )
+    def add_inputs(self, starts: dict[str, float]) -> Any:
+        """Returns their row. A sensor that is not fitted has a place in it, but no variable."""
+        values = np.array([list(starts.values())])
+        for i, name in enumerate(starts):
+            if name not in self.turbine.without:
+                getter, setter = (lambda i=i: values[0, i]), (lambda value, i=i: values.__setitem__((0, i), value))
+                variable = Real(name, causality=Fmi2Causality.input, getter=getter, setter=setter)
+                self.register_variable(variable, nested=False)
         return values
 
     def add_output(self, kind: Any, name: str, getter: Callable[[], Any]) -> None:
@@ -101,17 +122,20 @@ class _Slave(Fmi2Slave):  # type: ignore[misc]
         root.set("variableNamingConvention", "flat")
         units = set()
         for variable in root.iter("ScalarVariable"):
-            if variable.get("name") in (*MEASUREMENTS, *COMMANDS, "beta_start"):
-                variable[0].set("unit", unit(variable.get("name")))
-                units.add(variable[0].get("unit"))
+            name = variable.get("name")
+            if not name.startswith(("flag.", "residual.")) and (unit := self.turbine.unit(name)):
+                variable[0].set("unit", unit)
+                units.add(unit)
         definitions = Element("UnitDefinitions")
         definitions.extend(Element("Unit", name=name) for name in sorted(units))
         root.insert(1, definitions)
         structure = root.find("ModelStructure")
         initial = SubElement(structure, "InitialUnknowns")
+        index = {variable.name: str(reference + 1) for reference, variable in self.vars.items()}
+        starts = {index[name]: index[start] for name, start in START_PARAMETERS.items() if start in index}
         for output in structure.find("Outputs"):
             output.set("dependencies", "")
-            SubElement(initial, "Unknown", output.attrib)
+            SubElement(initial, "Unknown", output.attrib, dependencies=starts.get(output.get("index"), ""))
         return root
 
 
@@ -120,9 +144,9 @@ class DetectorSlave(_Slave):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.u = self.add_inputs(COMMANDS)
+        self.u = self.add_inputs(dict.fromkeys(COMMANDS, 0.0))
         detector = instantiate(find_class(self.source), self.turbine, "detector", self.options)
-        monitor = self.monitor = Monitor(self.modelName, detector)
+        monitor = self.monitor = Monitor(self.modelName, detector, self.turbine)
         for i, flag in enumerate(monitor.info.flags):
             self.add_output(Boolean, one_line(f"flag.{flag}"), lambda i=i: monitor.flags[0, i])  # type: ignore[misc]
         for i, name in enumerate(monitor.info.thresholds):
@@ -144,16 +168,20 @@ class ControllerSlave(_Slave):
         super().__init__(**kwargs)
         kind = find_class(self.source) if self.source else BenchmarkController
         self.controller = instantiate(kind, self.turbine, "controller", self.options)
-        self.u, self.beta_start = [0.0] * len(COMMANDS), 0.0
+        self.u: list[float] = []
+        """The commands, from the first sample on."""
+        self.beta_start, self.tau_start = 0.0 if self.source else self.controller.integral, 0.0
         for i, name in enumerate(COMMANDS):
-            self.add_output(Real, name, lambda i=i: self.u[i])  # type: ignore[misc]
-        if not self.source:
-            start = Real("beta_start", causality=Fmi2Causality.parameter, variability=Fmi2Variability.fixed)
-            self.register_variable(start)
+            self.add_output(Real, name, functools.partial(self._command, i))
+        for name in () if self.source else ("beta_start", "tau_start"):
+            self.register_variable(Real(name, causality=Fmi2Causality.parameter, variability=Fmi2Variability.fixed))
+
+    def _command(self, i: int) -> float:
+        return self.u[i] if self.u else float(getattr(self, START_PARAMETERS[COMMANDS[i]]))
 
     def exit_initialization_mode(self) -> None:
-        if self.beta_start:
+        if not self.source:
             self.controller = BenchmarkController(self.turbine, **self.options | {"pitch": self.beta_start})
 
     def sample(self, index: int) -> None:
-        self.u = checked_commands(self.controller.step(Measurements._make(self.y[0].tolist())))
+        self.u = checked_commands(self.controller.step(self.turbine.row._make(self.y[0].tolist())))

@@ -10,15 +10,25 @@ from windfdi._version import __version__
 from windfdi.compilers.embedded.archive import write_zip
 from windfdi.errors import InputError, suggest
 from windfdi.fmi.description.archive import Variable, open_archive
-from windfdi.fmi.description.parts import Part, Tap
-from windfdi.fmi.description.port_map import INPUT_PORTS, Value
+from windfdi.fmi.description.parts import Part, Setting, Tap
+from windfdi.fmi.description.port_map import Value
 from windfdi.fmi.description.system import Fmu
 from windfdi.io.atomic import atomic_path
 from windfdi.io.units import in_base_units
-from windfdi.turbine.signals import MEASURED, unit
+from windfdi.plants.fmu import FmuPlant
+from windfdi.scenario import resolve
+from windfdi.turbine.signals import DT
 
 DEFAULT_PORTS = "wired"
 _OSP = "http://opensimulationplatform.com/SSP/OSPAnnotations"
+_OMS = "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd"
+_CVODE = {
+    "description": "cvode",
+    "absoluteTolerance": "1e-8",
+    "relativeTolerance": "1e-8",  # the shaft's twist is a small difference of two large angles
+    "minimumStepSize": "1e-12",
+    "initialStepSize": "1e-6",
+}
 _NAMESPACES = {
     f"xmlns:{prefix}": f"http://ssp-standard.org/SSP1/SystemStructure{name}"
     for prefix, name in {"ssd": "Description", "ssc": "Common", "ssv": "ParameterValues"}.items()
@@ -41,6 +51,20 @@ class _End(NamedTuple):
 _Connection = tuple[_End, _End]
 
 
+class _System(NamedTuple):
+    """What an archive describes."""
+
+    parts: list[Part]
+    connections: list[_Connection]
+    experiment: ET.Element
+    step: float
+    """For the master, s."""
+    values: list[Setting]
+    """Of parameters and constant inputs."""
+    wired: int
+    """The number of parts, from the first, between which a port map has converted the units."""
+
+
 def export_ssp(
     out: str | Path,
     fmu: str | Path | None = None,
@@ -48,22 +72,42 @@ def export_ssp(
     *,
     add: Sequence[str | Path] = (),
     compiler: str = "auto",
+    turbine: str | Path | None = None,
 ) -> Path:
     """Write a plant as a system whose connectors are windfdi's ports. By default it is the wired benchmark.
 
     Args:
         add: further FMUs, such as an exported controller or detector. Their inputs and outputs are joined to the plant
             and to each other by name, and a measurement reads the true signal.
+        turbine: a shipped turbine or a turbine file, whose plant, parameters and further ports it then has.
     """
     out = ssp_path(out)
-    plant = Fmu(fmu, DEFAULT_PORTS if fmu is None and ports is None else ports, compiler=compiler)
+    if turbine is None:
+        plant = Fmu(fmu, DEFAULT_PORTS if fmu is None and ports is None else ports, compiler=compiler)
+        settings = []
+    else:
+        plant, settings = _plant_of(turbine, fmu, ports, compiler)
     if plant.mismatches:
         raise InputError(f"{plant.path}: {next(iter(plant.mismatches.values()))}")
     parts = [part._replace(name=part.name or "plant") for part in plant.parts]
     _add_parts(parts, add)
     start = plant.map.settings.start_time or 0.0
     experiment = ET.Element("ssd:DefaultExperiment", startTime=repr(start), stopTime=repr(start + 10))
-    return _write(out, parts, _connections(plant, parts), experiment, plant)
+    values = list({each.tap.place: each for each in (*plant.settings, *plant.constants, *settings)}.values())
+    return _write(out, _System(parts, _connections(plant, parts), experiment, DT, values, len(plant.parts)))
+
+
+def _plant_of(
+    turbine: str | Path, fmu: str | Path | None, ports: str | Path | None, compiler: str
+) -> tuple[Fmu, list[Setting]]:
+    """A turbine's plant, and what its data sheet and rotor set in it."""
+    setup = resolve("fault-free", turbine=turbine, fmu=fmu)
+    if setup.case:
+        raise InputError(f"{setup.scenario.plant}: an OpenFAST case is no FMU, and cannot go into an archive.")
+    plant = FmuPlant(setup, fmu, ports, compiler)
+    plant.check(setup.turbine)
+    parameters = plant.prepare(setup).parameters
+    return plant.fmu, [setting for name, value in parameters.items() for setting in plant.fmu.setting(name, value)]
 
 
 def write_closed(out: Path, files: Sequence[Path], instead: Mapping[str, str], duration: float, step: float) -> Path:
@@ -100,7 +144,7 @@ def write_closed(out: Path, files: Sequence[Path], instead: Mapping[str, str], d
     annotation = ET.SubElement(annotations, "ssc:Annotation", {"xmlns:osp": _OSP}, type="com.opensimulationplatform")
     algorithm = ET.SubElement(annotation, "osp:Algorithm")
     ET.SubElement(algorithm, "osp:FixedStepAlgorithm", baseStepSize=repr(step))
-    return _write(out, parts, connections, experiment)
+    return _write(out, _System(parts, connections, experiment, step, [], 0))
 
 
 def ssp_path(out: str | Path) -> Path:
@@ -117,18 +161,16 @@ def _add_parts(parts: list[Part], files: Sequence[str | Path]) -> None:
         parts.append(Part(name, archive, "co-simulation" if "co-simulation" in archive.interfaces else "auto"))
 
 
-def _write(
-    out: Path, parts: list[Part], connections: list[_Connection], experiment: ET.Element, plant: Fmu | None = None
-) -> Path:
-    """`plant` is the wired system that the first parts belong to, with its parameters and conversions."""
+def _write(out: Path, system: _System) -> Path:
+    parts = system.parts
     files: dict[str, str] = {}
     for part in parts:
         stem = re.sub(r"\W", "_", part.archive.path.stem, flags=re.ASCII)
         files.setdefault(part.archive.sha256, _unused(stem, list(files.values())))
     sources = {part.name: f"resources/{files[part.archive.sha256]}.fmu" for part in parts}
 
-    root = _description(out.stem, plant, parts, sources, connections)
-    root.append(experiment)
+    root = _description(out.stem, system, sources)
+    root.append(system.experiment)
     ET.indent(root)
     entries = {"SystemStructure.ssd": bytes(ET.tostring(root, encoding="UTF-8", xml_declaration=True))}
     entries |= {sources[part.name]: part.archive.path.read_bytes() for part in parts}
@@ -155,23 +197,24 @@ def _end(parts: Sequence[Part], tap: Tap) -> _End:
 
 
 def _connections(plant: Fmu, parts: Sequence[Part]) -> list[_Connection]:
-    sources = {port: _end(parts, taps[0]) for port, taps in plant.ports.items() if port not in INPUT_PORTS}
-    sinks = [(port, _end(parts, tap)) for port, taps in plant.ports.items() if port in INPUT_PORTS for tap in taps]
-    shown = [(port, unit(port), end) for port, end in sources.items()]
+    inputs, unit, sensors = plant.role.inputs, plant.role.unit, plant.role.equipment.sensors
+    sources = {port: _end(parts, taps[0]) for port, taps in plant.ports.items() if port not in inputs}
+    sinks = [(port, _end(parts, tap)) for port, taps in plant.ports.items() if port in inputs for tap in taps]
+    shown = [(port, unit(port) or end.unit, end) for port, end in sources.items()]
     for i, part in enumerate(parts[len(plant.parts) :], len(plant.parts)):
         variables = part.archive.variables
         sinks += [(name, _end(parts, Tap(i, variables[name]))) for name in part.archive.named("input")]
         for name in part.archive.named("output"):
             end = _end(parts, Tap(i, variables[name]))
-            if name in INPUT_PORTS and name in sources:
+            if name in inputs and name in sources:
                 raise InputError(f"{part.archive.path}: gives {name}, which {sources[name].element} gives already.")
             sources.setdefault(name, end)
             shown.append((f"{part.name}_{name}", end.unit, end))
 
     connections = [(_end(parts, wire.source), _end(parts, wire.target)) for wire in plant.wires]
     for name, sink in sinks:
-        signal = name if name in sources else MEASURED.get(name, name)
-        outer = _End("", signal, "input", sink.type, unit(signal) if signal in INPUT_PORTS else sink.unit)
+        signal = sensors[name].source if name in sensors and name not in sources else name
+        outer = _End("", signal, "input", sink.type, (signal in inputs and unit(signal)) or sink.unit)
         connections.append((sources.setdefault(signal, outer), sink))
     connections += [(end, _End("", name, "output", end.type, its_unit)) for name, its_unit, end in shown]
     for start, end in connections:
@@ -184,10 +227,8 @@ def _transformation(start: _End, end: _End) -> tuple[float, float]:
     return start.scale / end.scale, (start.offset - end.offset) / end.scale
 
 
-def _description(
-    name: str, plant: Fmu | None, parts: Sequence[Part], sources: dict[str, str], connections: list[_Connection]
-) -> ET.Element:
-    settings, own_parts = ((*plant.settings, *plant.constants), len(plant.parts)) if plant else ((), 0)
+def _description(name: str, described: _System, sources: dict[str, str]) -> ET.Element:
+    parts, connections, _, step, settings, own_parts = described
     ends = {(end.element, end.name): end for connection in connections for end in connection}
     descriptions = [part.archive.description for part in parts]
     units = {end.unit: base for end in ends.values() if end.unit and (base := in_base_units(end.unit, *descriptions))}
@@ -226,12 +267,24 @@ def _description(
                 connection.set("suppressUnitConversion", "true")
             if (factor, offset) != (1, 0):
                 ET.SubElement(connection, "ssc:LinearTransformation", factor=repr(factor), offset=repr(offset + 0.0))
+    _name_solver(system, parts, step)
     if units:
         definitions = ET.SubElement(root, "ssd:Units")
         for unit_name, (scale, exponents) in sorted(units.items()):
             definition = ET.SubElement(definitions, "ssc:Unit", name=unit_name)
             ET.SubElement(definition, "ssc:BaseUnit", {k: str(v) for k, v in exponents.items()}, factor=repr(scale))
     return root
+
+
+def _name_solver(system: ET.Element, parts: Sequence[Part], step: float) -> None:
+    """OMSimulator imports no system without this. It integrates all the parts, or steps them all."""
+    annotations = ET.SubElement(system, "ssd:Annotations")
+    parent = ET.SubElement(annotations, "ssc:Annotation", {"xmlns:oms": _OMS}, type="org.openmodelica")
+    parent = ET.SubElement(ET.SubElement(parent, "oms:Annotations"), "oms:SimulationInformation")
+    if any(part.steps_itself for part in parts):
+        ET.SubElement(parent, "oms:FixedStepMaster", description="oms-ma", stepSize=repr(step))
+    else:
+        ET.SubElement(parent, "oms:VariableStepSolver", _CVODE, maximumStepSize=repr(step))
 
 
 def _bind(component: ET.Element, part: Part, values: Sequence[tuple[Variable, Value]]) -> None:

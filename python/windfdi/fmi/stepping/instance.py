@@ -21,6 +21,7 @@ from windfdi.errors import InputError
 from windfdi.fmi.description.archive import Variable
 from windfdi.fmi.description.parts import Part
 from windfdi.fmi.description.port_map import Value
+from windfdi.fmi.stepping import pythonfmu_mends
 from windfdi.fmi.stepping.calls import DISCARD, ERROR, FATAL
 from windfdi.fmi.stepping.messages import Messages
 from windfdi.io.interrupts import keep_interrupts
@@ -280,6 +281,7 @@ class Instance:
 
             addLoggerProxy(ctypes.byref(callbacks))
         self.fmu.instantiate(callbacks=callbacks)
+        pythonfmu_mends.after_instantiation(self._folder)
 
     @_watched
     def _ask_for_warnings(self) -> None:

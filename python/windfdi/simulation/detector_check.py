@@ -159,6 +159,6 @@ def gross_faults(turbine: str, faults: Sequence[tuple[str, str, float]] = FAULTS
 def _signals(turbine: str) -> tuple[Setup, Floats, Floats]:
     """The measurements, and the commands of the sample before each."""
     setup = resolve(gross_faults(turbine))
-    result = run(setup.scenario, detectors=[], seed=1000)
+    result = run(setup.scenario, detectors=[], seed=1000, compare=False)
     y, u = (np.column_stack([result[name] for name in names]) for names in (setup.turbine.measurements, COMMANDS))
     return setup, y[1:], u[:-1]

@@ -61,7 +61,7 @@ class GuestTrials:
 
     def _detector(self) -> Iterator[Finding]:
         scenario = self._faulty
-        run(scenario, detectors=[])  # these compile
+        run(scenario, detectors=[], compare=False)  # these compile
         Monitor("", FmuDetector(self._fmu, self._sheet), self._sheet)
         result = self._run("running", scenario)
         (spans,) = result.spans.values()
@@ -151,7 +151,7 @@ class GuestTrials:
         else:
             guest = {"detectors": [], "controller": FmuController(self._fmu, self._sheet, **parameters)}
         self._doing(doing)
-        result = run(scenario, progress=lambda *_: self._doing(doing), **guest)
+        result = run(scenario, compare=False, progress=lambda *_: self._doing(doing), **guest)
         self._notes |= dict.fromkeys(result.info.notes)
         return result
 

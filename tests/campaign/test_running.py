@@ -243,14 +243,14 @@ def test_a_crash_a_hang_and_an_exception_fail_their_own_runs(tmp_path):
         "import ctypes, time\n"
         "class Bad:\n"
         "    def step(self, y, u):\n"
-        "        if y.wind_m > 250: raise ValueError('too windy')\n"
-        "        if y.wind_m > 150: time.sleep(1000)\n"
-        "        if y.wind_m > 50: ctypes.string_at(0)\n"
+        "        if y.wind_m > 92: raise ValueError('too windy')\n"
+        "        if y.wind_m > 62: time.sleep(1000)\n"
+        "        if y.wind_m > 32: ctypes.string_at(0)\n"
     )
     result = campaign.run(
         scenario(fault("beta1_m1", "stuck", 50)),
         detectors=["udc", f"{tmp_path / 'bad.py'}:Bad"],
-        sweep={"sensors.wind_bias": [100, 200, 300, 0]},
+        sweep={"sensors.wind_bias": [30, 60, 90, 0]},
         runs=1,
         workers=1,
         timeout=2,

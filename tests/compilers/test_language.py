@@ -156,3 +156,36 @@ def test_a_value_never_leaves_its_proved_range(expression, x):
     value = substitute(expression, {X: const(x)}).value
     assert proved.low <= value <= proved.high
     assert value.is_integer() or not proved.whole
+
+
+LOOPS = """model M
+  model Part
+    Real x[5](each start = 1, each fixed = true), y[3, 4](each start = 0, each fixed = true);
+    Real z[5](each start = 0, each fixed = true), w[5](each start = 0, each fixed = true);
+    Real s[5] = {1, 2, 3, 4, 5};
+    parameter Real k = 2;
+  equation
+    for i in 1:5 loop
+      der(x[i]) = -s[i]*x[i]/k;
+      der(w[i]) = s[i] - w[i];
+    end for;
+    for i in 1:3, j in 1:4 loop
+      der(y[i, j]) = s[i] + 10*s[j];
+    end for;
+    for i in 5:-2:1 loop
+      der(z[i]) = i*s[i];
+    end for;
+    for i in 2:2:4 loop
+      der(z[i]) = s[i + 1];
+    end for;
+  end Part;
+  Part part;
+end M;"""
+
+
+def test_derivatives_in_every_round_of_a_loop(compile_source):
+    expected = {f"x[{i}]": np.exp(-i / 2) for i in range(1, 6)} | {f"w[{i}]": i * (1 - np.exp(-1)) for i in range(1, 6)}
+    expected |= {f"y[{i},{j}]": i + 10 * j for i in range(1, 4) for j in range(1, 5)}
+    expected |= {f"z[{i}]": rate for i, rate in enumerate([1, 3, 9, 5, 25], 1)}
+    _, *found = drive(compile_source(LOOPS), 1, {}, [f"part.{name}" for name in expected])
+    assert dict(zip(expected, (signal[-1] for signal in found), strict=True)) == pytest.approx(expected)

@@ -179,9 +179,9 @@ class _Reader:
         for section, what in _REFUSED_SECTIONS.items():
             if flat[section]:
                 raise self.refuse(self.scope(flat[section][0]), what)
-        equations = [equation for item in flat["equations"] for equation in self.equations(item)]
+        equations = self.section(flat["equations"], flat["structured_equations"])
         variables = [v for declared in flat["variables"].values() for v in self.variables(declared, equations)]
-        initial = [equation for item in flat["initial_equations"] for equation in self.equations(item)]
+        initial = self.section(flat["initial_equations"], flat["initial_structured_equations"])
         for item in flat["assert_equations"]:
             self.assertion(item, self.scope(item))
         for item in flat["initial_assert_equations"]:
@@ -286,9 +286,25 @@ class _Reader:
             variables.append(variable)
         return variables
 
-    def equations(self, item: Json) -> list[Equation]:
-        scope = self.scope(item)
-        residuals = self.value(item["residual"], scope)
+    def section(self, items: Json, loops: Json) -> list[Equation]:
+        """Of a loop over `der(x[i])`, Rumoca writes out only the first rounds, and `der(x[i]) = 0` for the rest."""
+        rounds: dict[int, tuple[Json, dict[str, Array]]] = {}
+        for loop in (loop for loop in loops if not loop["interiors_materialized"]):
+            if not loop.get("template"):
+                raise self.refuse(self.scope(loop), "this for equation")
+            binders = loop["domain"]["binders"]
+            ranges = (range(x["lower"], x["upper"] + (1 if x["step"] > 0 else -1), x["step"]) for x in binders)
+            each = itertools.product(itertools.product(*ranges), loop["template"]["body"])
+            for i, (point, residual) in enumerate(each, loop["first_equation_index"]):
+                rounds[i] = residual, {x["display_name"]: array(const(n)) for x, n in zip(binders, point, strict=True)}
+        found = []
+        for i, item in enumerate(items):
+            residual, indices = rounds.get(i, (item["residual"], {}))
+            found += self.equations(residual, replace(self.scope(item), names=collections.ChainMap(indices)))
+        return found
+
+    def equations(self, written: Json, scope: _Scope) -> list[Equation]:
+        residuals = self.value(written, scope)
         for node in residuals.flat:  # the branches of an if equation may determine different variables
             if node.op == "select" and node.args[0].level is Level.PARAMETER:
                 yes, no = ({s for s in symbols(arg) if s.level is Level.CONTINUOUS} for arg in node.args[1:])

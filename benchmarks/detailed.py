@@ -23,6 +23,7 @@ def run(plant: str, **parameters: float) -> tuple[Floats, float]:
 
 def main() -> None:
     base, exact = run("Benchmark")[1], run("Detailed", rk4_tolerance=1e-9)[0]
+    print("`demo` in closed loop on the detailed plant, against a tolerance of 1e-9. The default is 1e-5.\n")
     print("| `rk4_tolerance` | Largest error in pitch, deg | Time of a run over the benchmark plant's |\n|---|---|---|")
     for tolerance in (1e-3, 1e-5, 1e-7):
         pitch, seconds = run("Detailed", rk4_tolerance=tolerance)

@@ -20,7 +20,9 @@ TIP_CHORD = 1.9  # m, where the straight taper would end
 TWIST_LINEAR = 6.8  # deg at the shoulder, of the part that grows linearly from 0 at the tip
 TWIST_SQUARE = 4.8  # deg at the shoulder, of the part that grows with the square
 PLATE_DRAG = 1.5  # of a flat plate of this aspect ratio, square to the flow
-STALL_WIDTH = 0.1  # rad over which the flow separates
+STALL = 0.3  # rad from zero lift, at which the flow starts to separate
+STALL_WIDTH = 0.5  # rad over which it does; with a more abrupt stall, the blade would flutter
+STALL_DRAG = 10  # the most by which the drag of attached flow grows, in units of its least
 ELEMENTS = 16  # along the span; twice as many change the peak power by less than 0.2%
 ROUNDS = 150  # of the iteration for the induced flow
 RELAXATION = 0.15  # of that iteration; more would oscillate at high tip-speed ratios
@@ -33,14 +35,13 @@ class Aerofoil(NamedTuple):
     zero_lift: float = -0.064  # rad, the angle of attack without lift
     most_lift: float = 1.7  # the lift coefficient at which attached flow levels off
     least_drag: float = 0.0086  # the drag coefficient without lift
-    stall: float = 0.45  # rad from zero lift, at which half of the flow has separated
 
     def forces(self, attack: Floats) -> tuple[Floats, Floats]:
         """The coefficients of lift and drag: attached flow that blends into a flat plate's."""
         linear = self.lift_slope * (attack - self.zero_lift)
         lift = linear / (1 + (linear / self.most_lift) ** 8) ** (1 / 8)
-        drag = self.least_drag * (1 + (linear / self.most_lift) ** 4)
-        attached = (1 - np.tanh((abs(attack - self.zero_lift) - self.stall) / STALL_WIDTH)) / 2
+        drag = self.least_drag * (1 + np.minimum((linear / self.most_lift) ** 4, STALL_DRAG))
+        attached = np.exp(-((np.maximum(abs(attack - self.zero_lift) - STALL, 0) / STALL_WIDTH) ** 2))
         plate = PLATE_DRAG * np.sin(attack)
         return (
             attached * lift + (1 - attached) * plate * np.cos(attack),

@@ -7,7 +7,9 @@ import pytest
 from fmpy import read_model_description, simulate_fmu
 
 from windfdi.compilers import build_cached
+from windfdi.control.trim import trim
 from windfdi.paths import LIBRARY
+from windfdi.turbine import Turbine
 
 
 def simulate(example, compiler, *names):
@@ -32,7 +34,9 @@ def test_shaft_ringing(compiler):
 
 
 def test_closed_loop(compiler):
-    time, speed, power, residual = simulate("ClosedLoop", compiler, "plant.omega_g", "plant.P_g", "residual")
+    names = "plant.omega_g", "plant.P_g", "plant.beta1", "residual"
+    time, speed, power, pitch, residual = simulate("ClosedLoop", compiler, *names)
+    assert pitch[time > 60].mean() == pytest.approx(trim(Turbine(), 16).pitch, abs=0.15)
     assert abs(speed[time < 10] - 162).max() < 0.5 < abs(speed - 162).max() < 3
     assert power[time > 60].mean() == pytest.approx(4.8e6, rel=1e-3)
     assert abs(residual[time < 40]).max() < 1e-6 < 0.01 < abs(residual).max()
@@ -54,3 +58,26 @@ def test_every_type_is_used_and_every_class_is_in_its_order_file():
     for order in LIBRARY.rglob("package.order"):
         classes = {path.stem for path in order.parent.iterdir()} - {"package"}
         assert sorted(order.read_text("utf-8").split()) == sorted(classes)
+
+
+def test_misaligned_blade():
+    """In the same wind, OpenFAST's 5 MW case gives 1.64 MN·m."""
+    time, first, second, nod = simulate(
+        "MisalignedBlade", "embedded", "foreAft.M_flap[1]", "foreAft.M_flap[2]", "foreAft.a_top"
+    )
+    late = time > 80 - 4 * 2 * np.pi / 1.267
+    assert (second - first)[late].mean() == pytest.approx(1.64e6, rel=0.05)
+    assert nod[late].std() > 3 * nod[(time > 10) & (time < 20)].std()
+
+
+@pytest.mark.parametrize("file", sorted(LIBRARY.rglob("*.mo")), ids=lambda file: file.stem)
+def test_every_model_is_documented(file):
+    """With its equations, and with links that lead somewhere."""
+    code, _, text = file.read_text("utf-8").partition('Documentation(info="<html>')
+    for name in re.findall(r"modelica://WindFDI\.([\w.]+)", text):
+        path = LIBRARY.joinpath(*name.split("."))
+        assert path.is_dir() or path.with_suffix(".mo").is_file()
+    assert text or not re.search("^(partial )?model ", code, re.M)
+    if re.search("^model ", code, re.M) and file.parent.name != "Examples":
+        equations = "".join(re.findall("<pre>(.*?)</pre>", text, re.S))
+        assert "=" in equations

@@ -49,5 +49,17 @@ equation
       row[i] - row0[i], column[i] - column0[i]));
   end for;
   tau_r = sum(tau);
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<p>Blade i is at psi = azimuth + (i - 1)*120 deg, and has its own wind, tip-speed ratio and pitch:</p>
+<pre>
+v      = wind - v_top + wind_mean*(windShear(psi) + towerShadow(psi))
+lambda = omega_r*R/v
+tau_r  = sum(rho*pi*R^3/6*v^2*cq(lambda, beta))
+
+windShear   = 2/9*alpha*x + alpha*(alpha - 1)/12*x^2 + alpha*(alpha - 1)*(alpha - 2)/45*x^3,  x = R/H*cos(psi)
+towerShadow = 2*m*a^2*(R^2 - r0^2)/(3*R^2)*(1/((R^2 + r0^2)*S + 2*k^2) - k^2/((R^2*S + k^2)*(r0^2*S + k^2)))
+m = 1 + alpha*(alpha - 1)*R^2/(8*H^2),  S = sin(psi)^2 below the hub and 1 above it
+</pre>
+<p>The table is bilinear inside its grid, and held outside. The default shadow dips a blade's wind by 7%.</p>
+</html>"));
 end TableRotor;

@@ -18,5 +18,14 @@ equation
   thrust = force*thrustCoefficient(tau_r*omega_r/(eta_blade*force*v_disc));
   der(x_tower) = v_tower;
   der(v_tower) = thrust/m_tower - 2*zeta_tower*omega_tower*v_tower - omega_tower^2*x_tower;
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<p>The blades of <a href=\"modelica://WindFDI.Aerodynamics.TableRotor\">TableRotor</a> meet the wind less the tower's speed. The thrust
+follows from their power by momentum theory, with the induction a and the blades' mean wind v:</p>
+<pre>
+4*a*(1 - a)^2 = tau_r*omega_r/(eta_blade*rho*pi*R^2/2*v^3)
+thrust = 4*a*(1 - a)*rho*pi*R^2/2*v^2
+x'' + 2*zeta_tower*omega_tower*x' + omega_tower^2*x = thrust/m_tower
+</pre>
+<p>The damping includes a damper. The tower starts undeflected, also at trim, unless <code>x_start</code> is set.</p>
+</html>"));
 end TowerRotor;

@@ -1,3 +1,3 @@
 within WindFDI;
-package Aerodynamics "Rotor torque from wind, speed and pitch"
+package Aerodynamics "Rotor torque and thrust from wind, speed and pitch"
 end Aerodynamics;

@@ -9,5 +9,12 @@ equation
   der(tau_lag) = alpha_gc*(1 - converter_slowdown)*(tau_g_ref - tau_lag);
   tau_g = tau_lag + torque_offset;
   P_g = eta_g*omega_g*tau_g;
-  annotation (experiment(StopTime = 1, Interval = 0.01));
+  annotation (experiment(StopTime = 1, Interval = 0.01), Documentation(info="<html>
+<pre>
+der(tau_lag) = alpha_gc*(1 - converter_slowdown)*(tau_g_ref - tau_lag)
+tau_g = tau_lag + torque_offset
+P_g   = eta_g*omega_g*tau_g
+</pre>
+<p>The offset acts on the real torque, after the lag.</p>
+</html>"));
 end FirstOrder;

@@ -1,6 +1,5 @@
 within WindFDI.Converter;
 model PermanentMagnet "Permanent-magnet generator in the rotor's dq frame, with an averaged converter and PI current control"
-  // Currents are positive out of the machine, and the transform keeps amplitudes.
   extends WindFDI.Interfaces.PartialConverter;
   parameter Types.Ratio pole_pairs(min = 1) = 3 "Number of pole pairs";
   parameter Types.MagneticFlux psi(min = 0) = 5 "Flux linkage of the magnets";
@@ -47,5 +46,21 @@ equation
   reach = u_dc/sqrt(noEvent(max(3*(u_ref[1]^2 + u_ref[2]^2), u_dc^2)));
   u_d = reach*u_ref[1];
   u_q = reach*u_ref[2];
-  annotation (experiment(StopTime = 1, Interval = 0.01));
+  annotation (experiment(StopTime = 1, Interval = 0.01), Documentation(info="<html>
+<p>A salient machine. Currents are positive out of it, and the transform keeps amplitudes.</p>
+<pre>
+omega_e      = pole_pairs*omega_g
+L_d*der(i_d) = omega_e*L_q*i_q - R_s*i_d - u_d
+L_q*der(i_q) = omega_e*(psi - L_d*i_d) - R_s*i_q - u_q
+tau_g = 1.5*pole_pairs*(psi + (L_q - L_d)*i_d)*i_q
+P_g   = eta_c*1.5*(u_d*i_d + u_q*i_q)
+</pre>
+<p>A PI controller on each axis holds i_d at 0 and i_q at tau_g_ref/(1.5*pole_pairs*psi), with the speed voltages fed forward:</p>
+<pre>
+drive = alpha_gc*(1 - converter_slowdown)*(L + R_s/s)/(1 + T_c*s)*error
+sqrt(u_d^2 + u_q^2) &lt;= u_dc/sqrt(3)
+</pre>
+<p>That limit acts from about 220 rad/s. The efficiency is 0.98 at rated power and higher below it. <code>torque_offset</code> is an
+offset on the sensor of i_q, so it arrives through the current loop and not at once.</p>
+</html>"));
 end PermanentMagnet;

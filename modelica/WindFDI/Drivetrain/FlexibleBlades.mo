@@ -33,5 +33,14 @@ equation
     forwards(tau_root - tau_shaft - B_r*omega_r, (1 - share_blades)*J_r, omega_r, backstop));
   J_g*der(omega_g) = noEvent(
     forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, backstop));
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<pre>
+der(bend)  = omega_blades - omega_r        tau_root  = K_blades*bend + B_blades*der(bend)
+der(twist) = omega_r - omega_g/N_g         tau_shaft = K_dt*twist + B_dt*der(twist)
+share_blades*J_r*der(omega_blades)  = tau_r - tau_root
+(1 - share_blades)*J_r*der(omega_r) = tau_root - tau_shaft - B_r*omega_r
+J_g*der(omega_g) = (eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g
+</pre>
+<p>With <code>backstop</code>, neither hub nor generator <a href=\"modelica://WindFDI.Drivetrain.forwards\">turns backwards</a>.</p>
+</html>"));
 end FlexibleBlades;

@@ -36,5 +36,16 @@ equation
   J_r*der(omega_r) = noEvent(forwards(tau_r - tau_low - B_r*omega_r, J_r, omega_r, backstop));
   J_gear*der(omega_gear) = (eta_dt - efficiency_loss)/N_g*tau_low - tau_high;
   J_g*der(omega_g) = noEvent(forwards(tau_high - B_g*omega_g - tau_g, J_g, omega_g, backstop));
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<pre>
+der(twist_low)  = omega_r - omega_gear/N_g        tau_low  = K_low*twist_low + B_low*der(twist_low)
+der(twist_high) = omega_gear - omega_g            tau_high = K_high*twist_high + B_high*der(twist_high)
+J_r*der(omega_r)       = tau_r - tau_low - B_r*omega_r
+J_gear*der(omega_gear) = (eta_dt - efficiency_loss)/N_g*tau_low - tau_high
+J_g*der(omega_g)       = tau_high - B_g*omega_g - tau_g
+twist = twist_low + twist_high/N_g
+</pre>
+<p>With <code>backstop</code>, neither rotor nor generator <a href=\"modelica://WindFDI.Drivetrain.forwards\">turns backwards</a>. The
+default mode is at 28.43 rad/s and decays at 0.31 1/s, nearly six times as fast as the benchmark's. A second is at 296 rad/s.</p>
+</html>"));
 end ThreeMass;

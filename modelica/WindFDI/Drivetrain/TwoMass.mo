@@ -22,5 +22,14 @@ equation
   J_r*der(omega_r) = noEvent(forwards(tau_r - tau_shaft - B_r*omega_r, J_r, omega_r, backstop));
   J_g*der(omega_g) = noEvent(
     forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, backstop));
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<pre>
+der(twist) = omega_r - omega_g/N_g
+tau_shaft  = K_dt*twist + B_dt*der(twist)
+J_r*der(omega_r) = tau_r - tau_shaft - B_r*omega_r
+J_g*der(omega_g) = (eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g
+</pre>
+<p>With <code>backstop</code>, neither speed <a href=\"modelica://WindFDI.Drivetrain.forwards\">passes 0</a>. The default mode is at
+28.163 rad/s and decays at 0.055 1/s, as <a href=\"modelica://WindFDI.Examples.ShaftRinging\">Examples.ShaftRinging</a> shows.</p>
+</html>"));
 end TwoMass;

@@ -7,9 +7,10 @@ function forwards "The net torque on an inertia that a backstop keeps from turni
   output Types.Torque net "Net torque with it";
 protected
   constant Types.Rate k = 50 "The backstop acts in the last 20 ms before standstill, which steps of 10 ms can follow";
+  constant Types.AngularVelocity creep = 1e-12 "Where the speed ends; towards 0 it would pass into slow subnormal numbers";
   constant Types.AngularVelocity never = -1e30 "A speed that no shaft reaches";
 algorithm
-  net := max(tau, k*J*((if backstop > 0 then 0 else never) - omega));
+  net := max(tau, k*J*((if backstop > 0 then creep else never) - omega));
   annotation (Inline = true, Documentation(info="<html>
 <pre>
 net = max(tau, -k*J*omega)

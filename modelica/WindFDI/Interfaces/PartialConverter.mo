@@ -15,5 +15,9 @@ partial model PartialConverter "A generator with its converter and torque contro
     annotation (Placement(transformation(extent = {{100, -90}, {120, -70}})));
   annotation (Icon(graphics = {
     Ellipse(extent = {{-60, 60}, {60, -60}}),
-    Text(extent = {{-40, 40}, {40, -40}}, textString = "G")}));
+    Text(extent = {{-40, 40}, {40, -40}}, textString = "G")}),
+    Documentation(info="<html>
+<p>A model that extends this gives <code>tau_g</code> and <code>P_g</code>. To start at trim, it needs the parameter
+<code>tau_start</code>.</p>
+</html>"));
 end PartialConverter;

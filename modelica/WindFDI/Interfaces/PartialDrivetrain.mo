@@ -17,5 +17,10 @@ partial model PartialDrivetrain "The shafts between rotor and generator"
   annotation (Icon(graphics = {
     Rectangle(extent = {{-80, 60}, {-45, -60}}, fillColor = {192, 192, 192}, fillPattern = FillPattern.Solid),
     Rectangle(extent = {{45, 30}, {80, -30}}, fillColor = {192, 192, 192}, fillPattern = FillPattern.Solid),
-    Line(points = {{-45, 0}, {-30, 0}, {-20, 20}, {0, -20}, {20, 20}, {30, 0}, {45, 0}})}));
+    Line(points = {{-45, 0}, {-30, 0}, {-20, 20}, {0, -20}, {20, 20}, {30, 0}, {45, 0}})}),
+    Documentation(info="<html>
+<p>A model that extends this gives both speeds and the twist. To start at trim, it needs the parameters <code>omega_r_start</code>,
+<code>omega_g_start</code> and <code>twist_start</code>. The plants set <code>backstop</code>; to obey it, pass each net torque through
+<a href=\"modelica://WindFDI.Drivetrain.forwards\">Drivetrain.forwards</a>.</p>
+</html>"));
 end PartialDrivetrain;

@@ -18,5 +18,9 @@ partial model PartialPitch "A closed-loop pitch actuator for one blade"
   annotation (Icon(graphics = {
     Rectangle(extent = {{-70, 30}, {30, -30}}),
     Line(points = {{-20, 30}, {-20, -30}}, thickness = 1),
-    Line(points = {{-20, 0}, {80, 0}}, thickness = 1)}));
+    Line(points = {{-20, 0}, {80, 0}}, thickness = 1)}),
+    Documentation(info="<html>
+<p>A model that extends this gives <code>beta</code>, and <code>beta_rate</code> = der(beta), on which a seized blade relies.
+To start at trim, it needs the parameter <code>beta_start</code>.</p>
+</html>"));
 end PartialPitch;

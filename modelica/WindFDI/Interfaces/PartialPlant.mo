@@ -105,5 +105,9 @@ partial model PartialPlant "The ports of a plant FMU"
     Icon(graphics = {
     Line(points = {{0, 20}, {0, -90}}, color = {128, 128, 128}, thickness = 2),
     Line(points = {{0, 20}, {0, 90}}, thickness = 1),
-    Line(points = {{-61, -15}, {0, 20}, {61, -15}}, thickness = 1)}));
+    Line(points = {{-61, -15}, {0, 20}, {61, -15}}, thickness = 1)}),
+    Documentation(info="<html>
+<p>A model that extends this gives an equation for each output. Every fault input is 0 when healthy. For seized, runaway and
+misaligned blades, also extend <a href=\"modelica://WindFDI.Interfaces.PartialLinkages\">PartialLinkages</a>.</p>
+</html>"));
 end PartialPlant;

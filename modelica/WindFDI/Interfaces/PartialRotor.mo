@@ -18,5 +18,8 @@ partial model PartialRotor "A three-bladed rotor"
   annotation (Icon(graphics = {
     Ellipse(extent = {{-70, 90}, {70, -50}}, lineColor = {175, 175, 175}),
     Line(points = {{0, 20}, {0, 90}}, thickness = 1),
-    Line(points = {{-61, -15}, {0, 20}, {61, -15}}, thickness = 1)}));
+    Line(points = {{-61, -15}, {0, 20}, {61, -15}}, thickness = 1)}),
+    Documentation(info="<html>
+<p>A model that extends this gives <code>tau_r</code>. A scenario's rotor table needs its parameter <code>cq[41, 53]</code>.</p>
+</html>"));
 end PartialRotor;

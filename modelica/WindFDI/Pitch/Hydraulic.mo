@@ -78,5 +78,31 @@ equation
   tau_stop = K_stop*to_rad*noEvent(max(beta_min - beta, 0) + min(beta_max - beta, 0));
   der(beta) = beta_rate;
   J*to_rad*der(beta_rate) = D*(p_a - p_b) - tau_friction + tau_stop;
-  annotation (experiment(StopTime = 2, Interval = 0.01));
+  annotation (experiment(StopTime = 2, Interval = 0.01), Documentation(info="<html>
+<p>A proportional controller drives a two-stage valve, which meters oil into a double-acting cylinder. The supply powers the pilot
+stage, which moves the spool against a spring through a column of oil at low pressure. With angles in radians in the last three:</p>
+<pre>
+1/E(p)  = 1/E_oil + air*p_0/p^2
+T_pilot*der(pilot) = p_s/p_set*(k_p*(beta_ref - beta) - pilot)
+opening = pilot/(1 + E_spring/E(p_pilot)), within &plusmn;1
+q       = q_valve*opening*sqrt(pressure drop/(p_set/2)), for each chamber
+C_supply*der(p_s)   = min(G_pump*(p_target - p_s), q_pump) - q - leak^3*G_leak_out*(p_s - p_tank)
+V_a/E(p_a)*der(p_a) = q_a - q_leak - D*beta'
+V_b/E(p_b)*der(p_b) = q_leak - q_b + D*beta'
+J*beta'' = D*(p_a - p_b) - tau_friction + tau_stop
+</pre>
+<p>The valve limits the rate to about 10 deg/s. The faults change physical quantities, and the response follows:</p>
+<table border=\"1\" cellspacing=\"0\" cellpadding=\"2\">
+<tr><th>At severity 1</th><th>What changes</th><th>Largest difference from SecondOrder, share of a step</th></tr>
+<tr><td>Healthy</td><td></td><td>2.7%</td></tr>
+<tr><td>pressure_drop</td><td>The supply falls from 200 to 83 bar, so the valve passes less and its pilot slows</td><td>3.4%</td></tr>
+<tr><td>air_in_oil</td><td>Air rises from 0.2% to 15%, which shortens the spool's travel; the pump reaches 92 bar</td><td>0.8%</td></tr>
+<tr><td>leak</td><td>Oil passes the piston, and the supply drains to 100 bar</td><td>1.1%, and 6.2% at 0.7</td></tr>
+<tr><td>friction</td><td>Viscous and Coulomb friction are 11.7 times as large</td><td>13%</td></tr>
+</table>
+<p>The step is 0.05 deg at a pitch of 10 deg. The gain, the pilot's lag, the spool's spring and the faults' sizes were fitted to these
+responses, so the match is a calibration. Friction fits worst, since here it also lowers the natural frequency. The cylinder is softest
+at mid-stroke, where the healthy difference reaches 4%.</p>
+<p>No aerodynamic moment loads the blade. The closed valve is tight, so the chambers follow the supply only as the blade moves.</p>
+</html>"));
 end Hydraulic;

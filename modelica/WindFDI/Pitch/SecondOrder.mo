@@ -24,5 +24,17 @@ equation
 
   der(beta) = beta_rate;
   der(beta_rate) = stiffness*(beta_ref - beta) - damping*beta_rate;
-  annotation (experiment(StopTime = 2, Interval = 0.01));
+  annotation (experiment(StopTime = 2, Interval = 0.01), Documentation(info="<html>
+<pre>
+beta'' = w^2*(beta_ref - beta) - 2*z*w*beta'
+</pre>
+<p>Healthy, w = omega_n and z = zeta. At a severity of 1 they are the fault's own parameters. In between:</p>
+<pre>
+pressure_drop, air_in_oil:  w and z are linear in the severity
+leak:                       w^2 and 2*z*w are linear in it
+friction:                   z = zeta*(1 + friction)
+</pre>
+<p>Overlapping faults multiply. Angle and rate stay continuous at an abrupt fault.
+<a href=\"modelica://WindFDI.Examples.PitchFaults\">Examples.PitchFaults</a> simulates it.</p>
+</html>"));
 end SecondOrder;

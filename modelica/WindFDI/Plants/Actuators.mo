@@ -57,5 +57,12 @@ equation
   beta_rate3 = linkage3.beta_rate;
   tau_g = converter.tau_g;
   P_g = converter.P_g;
-  annotation (experiment(StopTime = 2, Interval = 0.01));
+  annotation (experiment(StopTime = 2, Interval = 0.01), Documentation(info="<html>
+<p>The <a href=\"modelica://WindFDI.Plants.Benchmark\">benchmark plant</a> without its rotor and drivetrain, and with the same faults
+on what is left. The other simulator takes the angles and the torque, and gives the speed.</p>
+<pre>
+beta_i     = linkage_i(pitch_i(beta_ref_i))
+tau_g, P_g = converter(tau_g_ref, generator_speed)
+</pre>
+</html>"));
 end Actuators;

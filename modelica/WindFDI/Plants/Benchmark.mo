@@ -113,5 +113,17 @@ equation
     annotation (Line(points = {{122, -164}, {190, -164}, {190, -164}, {206, -164}}));
   connect(converter.P_g, P_g)
     annotation (Line(points = {{122, -196}, {186, -196}, {186, -200}, {206, -200}}));
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<p>The turbine of Odgaard, Stoustrup and Kinnaert (2013), without its sensors and controller. Each slot takes any model that
+extends its base class, and has its own equations. The plant joins them:</p>
+<pre>
+beta_i           = linkage_i(pitch_i(beta_ref_i))
+tau_r            = rotor(wind, wind_mean, beta_1, beta_2, beta_3, omega_r)
+omega_r, omega_g = drivetrain(tau_r, tau_g)
+tau_g, P_g       = converter(tau_g_ref, omega_g)
+</pre>
+<p>It starts with the rotor at 1 rad/s, the generator at 100 rad/s and every other state at 0. The drivetrain has a
+<a href=\"modelica://WindFDI.Drivetrain.forwards\">backstop</a>.
+<a href=\"modelica://WindFDI.Examples.ClosedLoop\">Examples.ClosedLoop</a> simulates it.</p>
+</html>"));
 end Benchmark;

@@ -10,5 +10,11 @@ model Flexible5MW "Nrel5MW with blades that bend, which lower the torsional mode
       omega_air = 0.271, zeta_air = 1.35, omega_leak = 0.271, zeta_leak = 1.35),
     redeclare replaceable WindFDI.Drivetrain.FlexibleBlades drivetrain,
     converter(alpha_gc = 10, eta_g = 0.944));
-  annotation (experiment(StopTime = 10, Interval = 0.01));
+  annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
+<p><a href=\"modelica://WindFDI.Plants.Nrel5MW\">Nrel5MW</a> with one slot changed, which splits its torsional mode into two, at 10.7
+and 24 rad/s:</p>
+<pre>
+omega_r, omega_g = FlexibleBlades(tau_r, tau_g)
+</pre>
+</html>"));
 end Flexible5MW;

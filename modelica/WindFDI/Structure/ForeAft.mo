@@ -28,8 +28,8 @@ model ForeAft "The first flap mode of each blade and the first fore-aft mode of 
   parameter Types.AngularFrequency omega_flap(min = 0) = 4.25 "Natural frequency of a blade at standstill";
   parameter Types.Ratio stiffening(min = 0) = 1.7 "Rise of its square with that of the rotor speed";
   parameter Types.Ratio zeta_flap(min = 0) = 0.005 "Structural damping ratio of a blade";
-  parameter Types.Length flap_arm(min = 0) = 95 "Aerodynamic root moment over the modal force that comes with it";
-  parameter Types.Ratio shape_section(min = 0) = 0.39 "The shape at r_section";
+  parameter Types.Length flap_arm(min = 0) = 96 "Aerodynamic root moment over the modal force that comes with it";
+  parameter Types.Ratio shape_section(min = 0) = 0.42 "The shape at r_section";
 
   parameter Types.Mass m_tower(min = 0) = 4.3e5 "Modal mass of tower, nacelle and rotor, for a shape that is 1 at the top";
   parameter Types.AngularFrequency omega_tower(min = 0) = 2.05 "Natural frequency of the tower with rigid blades";
@@ -39,7 +39,7 @@ model ForeAft "The first flap mode of each blade and the first fore-aft mode of 
   parameter Types.MassMoment S_tower(min = 0) = 3.9e7 "Moment of all mass about the base, weighted by that shape";
   parameter Types.Mass m_leaning(min = 0) = 4.6e5 "All mass, weighted by that shape";
   parameter Types.MassMoment S_top = -9.4e4 "Moment of nacelle and rotor about the tower's axis, downwind";
-  parameter Types.DragFactor drag(min = 0) = 63 "Modal force of the wind on the tower, over its squared speed";
+  parameter Types.DragFactor drag(min = 0) = 55 "Modal force of the wind on the tower, over its squared speed";
   parameter Types.Length drag_arm(min = 0) = 155 "That wind's moment about the base, over its modal force";
 
   Types.Length flap[3](each start = 0) "Downwind deflection of each blade's tip";

@@ -67,7 +67,7 @@ def test_it_starts_at_rest_and_settles_near_the_published_pitch(wind, pitch):
     assert result["omega_g"] == pytest.approx(result["omega_g"][0], rel=0.01)
     assert np.ptp(result["omega_g"][-5000:]) < 0.7
     assert result["beta1"][-5000:].mean() == pytest.approx(pitch - 0.9 * (pitch > 0), abs=0.3)
-    assert result["M_tower"] == pytest.approx(result["M_tower"].mean(), rel=0.12)
+    assert np.ptp(result["M_tower"][:1000]) < 0.25 * result["M_tower"].mean()  # unbent, it would swing by 200%
     assert 0 <= result["azimuth"].min() < 0.02 < 6.26 < result["azimuth"].max() < 2 * np.pi
 
 

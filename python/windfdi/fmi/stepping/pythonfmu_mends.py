@@ -14,7 +14,7 @@ def lend(*objects: object) -> None:
 
 
 def release_in_time(folder: Path) -> None:
-    """Keep the loaded library of an unpacked FMU from writing to freed memory when the process exits.
+    """Keep the loaded library of an unpacked FMU from using freed memory when the process exits.
 
     On Linux, a C++ destructor then frees the library's state, and an ELF destructor releases it again. A handler that
     is registered now runs before both, and leaves them nothing to release.

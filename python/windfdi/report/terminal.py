@@ -58,6 +58,8 @@ def score_tables(score: Score) -> Iterator[RenderableType]:
         yield from [Text(operation.LOADS_NOTE, "dim")] * bool(run.cost)
         yield from map(_plain, operation.operator_log(run))
         yield ""
+    if run.fmu:
+        yield Text.assemble(("plant", "cyan"), "  ", wording.plant(run.fmu))
     for line in in_lines(run.inputs):
         yield Text.assemble(("read", "cyan"), "  ", printable(line))
     for note in wording.notes(score):

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from windfdi.results.incidents import incidents
-from windfdi.results.record import RunInfo
+from windfdi.results.record import FmuInfo, RunInfo
 from windfdi.results.score import Score
 from windfdi.scoring import DetectorScore, FaultScore
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, MOST_TIME_FLAGGED, SAMPLES_BETWEEN_FALSE_ALARMS
@@ -94,6 +94,12 @@ def notes(score: Score) -> list[str]:
 def scope(score: Score) -> list[str]:
     """A sentence if only some components are scored."""
     return [f"Only {', '.join(score.components)} are scored."] if score.components else []
+
+
+def plant(info: FmuInfo) -> str:
+    """The model, and the compiler that built it or the program that ran it."""
+    verb = "run" if info.tool.startswith("OpenFAST") else "built"
+    return f"{info.model}, {verb} by {info.tool}" if info.tool else info.model
 
 
 def ending(info: RunInfo) -> str:

@@ -153,6 +153,11 @@ def test_a_detector_reads_a_declared_sensor(guest, version):
     assert result.score["watch"].faults[0].isolate_s == 0.01
 
 
+def test_a_detector_for_another_turbine_is_known_for_one(guest):
+    guest(Path("watch.fmu").absolute(), GenSpeedFault="flag.bearing", PitchDemand="a", SpeedResidual="b")
+    assert checking.role_of("watch.fmu", None, None, load_turbine()).name == "detector"
+
+
 def test_a_controller_reads_a_declared_sensor_and_is_refused_when_blind(guest):
     guest(Path("pitch.fmu").absolute())
     commands = "".join(f'beta_ref{i} = {{ name = "PitchDemand", unit = "rad" }}\n' for i in (1, 2, 3))

@@ -110,7 +110,9 @@ class FmuDetector(Guest, HostedDetector):
             [*COMPONENTS, *GROUPS, *self._equipment.components, *self._equipment.groups],
         )
         covers = {flag["name"]: tuple(flag.get("covers", "").split()) for flag in archive.annotations("Flag")}
-        self.groups = {name: covers[name] for name in covers if name not in known} | fmu.map.settings.groups
+        self.groups = {
+            name: covers[name] for name in covers if name not in (*known, *covers[name])
+        } | fmu.map.settings.groups
         own = {x["name"]: float(x["threshold"]) for x in archive.annotations("Residual") if "threshold" in x}
         given = own | fmu.map.thresholds
         self.thresholds = {name: given.get(name) for name in residuals}
@@ -118,7 +120,9 @@ class FmuDetector(Guest, HostedDetector):
             raise fmu.map.source.error(("thresholds", name), f"there is no such residual. {suggest(name, residuals)}")
         known += self.groups
         for flag in (flag for flag in self.flags if flag not in known):
-            cause = f"there is no flag '{flag}'. {suggest(flag, known)} A map's [groups] can define others."
+            cause = (
+                f"there is no flag '{flag}'. {suggest(flag, known)} A turbine or a map's [groups] can define others."
+            )
             if FLAG + flag in fmu.map.ports:
                 raise fmu.map.source.error(("ports", FLAG + flag), cause)
             raise InputError(f"{fmu.path}: {cause}")

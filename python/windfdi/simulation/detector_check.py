@@ -18,7 +18,7 @@ from windfdi.turbine.signals import COMMANDS, MEASUREMENTS, RATE, Bools, Floats
 
 HEALTHY, _DURATION = 40, 79
 """The faults lie between these times, s. They are gross, so that any detector has something to flag."""
-FAULTS = (
+_FAULTS = (
     ("beta1_m1", "stuck", 25.0),
     ("omega_g_m2", "gain", 0.8),
     ("omega_r_m1", "offset", 2.0),
@@ -27,6 +27,8 @@ FAULTS = (
     ("pitch2", "pressure_drop", 1.5),
 )
 _FAULT_SPACING, _FAULT_LENGTH = 6, 3
+_SLOW_LENGTH = 30
+"""Seconds of a fault of a declared sensor or component, and after it."""
 _CUTS = 12
 """Places at which the future is changed."""
 
@@ -135,12 +137,14 @@ def _with_gaps(y: Floats) -> Floats:
     return y
 
 
-def gross_faults(turbine: str, faults: Sequence[tuple[str, str, float]] = FAULTS) -> Scenario:
+def gross_faults(turbine: str, declared: Sequence[tuple[str, str, float]] = ()) -> Scenario:
     """A short run at full load: healthy, and then in turn those of the faults that the turbine and its plant can have.
 
-    It starts at trim, if the plant can.
+    It starts at trim, if the plant can. The `declared` faults come last, and are long, since a temperature takes time.
     """
-    duration = _DURATION + _FAULT_SPACING * (len(faults) - len(FAULTS))
+    spans = [(HEALTHY + i * _FAULT_SPACING, _FAULT_LENGTH) for i in range(len(_FAULTS))]
+    spans += [(_DURATION + 2 * i * _SLOW_LENGTH, _SLOW_LENGTH) for i in range(len(declared))]
+    duration = _DURATION + 2 * len(declared) * _SLOW_LENGTH
     keys = {"duration": duration, "turbine": turbine, "initial": "trim", "wind": {"mean": 17, "seed": 1000}}
     setup = resolve(Scenario.from_dict(keys))
     plant, kinds = open_plant(setup), setup.turbine.kinds
@@ -149,8 +153,8 @@ def gross_faults(turbine: str, faults: Sequence[tuple[str, str, float]] = FAULTS
     except InputError:
         keys["initial"] = "plant"
     tables = [
-        {"id": i, "target": target, "kind": kind, "value": value, "start": start, "end": start + _FAULT_LENGTH}
-        for i, (start, (target, kind, value)) in enumerate(zip(itertools.count(HEALTHY, _FAULT_SPACING), faults))
+        {"id": i, "target": target, "kind": kind, "value": value, "start": start, "end": start + length}
+        for i, ((start, length), (target, kind, value)) in enumerate(zip(spans, [*_FAULTS, *declared], strict=True))
         if target in kinds and ((port := kinds[target][kind].port) is None or plant.takes_fault(port))
     ]
     return Scenario.from_dict(keys | {"fault": tables})

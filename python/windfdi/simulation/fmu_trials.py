@@ -18,7 +18,7 @@ from windfdi.io.child import Parent
 from windfdi.plants.fmu import FmuPlant
 from windfdi.results.result import Result
 from windfdi.scenario import Scenario, load_turbine, resolve
-from windfdi.simulation.detector_check import FAULTS, HEALTHY, check_detector, gross_faults
+from windfdi.simulation.detector_check import HEALTHY, check_detector, gross_faults
 from windfdi.simulation.monitor import Monitor
 from windfdi.simulation.running import run
 from windfdi.turbine.signals import COMMANDS, RATE
@@ -39,7 +39,7 @@ class GuestTrials:
         self._fmu, self._turbine, self._doing = fmu, turbine, doing
         self._notes: dict[str, None] = {}
         self._is_detector, self._sheet = fmu.role.name == DETECTOR.name, load_turbine(turbine)
-        self._faulty = gross_faults(turbine, [*FAULTS, *self._declared_faults()])
+        self._faulty = gross_faults(turbine, list(self._declared_faults()))
 
     def findings(self, parameters: Sequence[str] = ()) -> Iterator[Finding]:
         """Every trial in turn, up to one that fails."""
@@ -51,9 +51,9 @@ class GuestTrials:
         yield from (Finding("warning", "note", note) for note in self._notes if note not in self._fmu.notes)
 
     def _declared_faults(self) -> Iterator[tuple[str, str, float]]:
-        """One for each declared sensor that it reads, and for each declared component that it has a flag for."""
+        """One for each declared sensor or component that it has a flag for."""
         for name, *_ in self._sheet.declared_sensors:
-            if self._fmu.ports.get(name):
+            if FLAG + name in self._fmu.ports and name in self._sheet.sensors:
                 yield name, "offset", max(_GROSS * self._sheet.noise[name], 1.0)
         for name, ((kind, _), *_) in self._sheet.declared_components:
             if FLAG + name in self._fmu.ports:

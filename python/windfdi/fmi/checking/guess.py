@@ -142,7 +142,9 @@ def likely_role(archive: Archive, roles: Iterable[Role] = ROLES.values()) -> Rol
     """The one for which it has most ports, if some are inputs and some outputs. Otherwise it is taken for a plant."""
 
     def count(role: Role) -> int:
-        ports = guess_all(archive, role).keys()
+        ports = set(guess_all(archive, role))
+        if role.name == DETECTOR.name:  # its flags may be another turbine's
+            ports |= {FLAG + name[len(FLAG) :] for name in archive.named("output") if re.match(r"flag[._].", name)}
         return len(ports) if ports & set(role.inputs) and ports - set(role.inputs) else 0
 
     return max(roles, key=count)

@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import rainflow
+from scipy import stats
 
 import windfdi
 from support import fault, run, scenario
+from windfdi import campaign
 from windfdi.results.costs import figures
 from windfdi.scoring.fatigue import Fatigue
 from windfdi.simulation.loop import Loop
@@ -172,3 +175,24 @@ def test_a_lone_speed_sensor_is_replaced_by_an_estimate():
 @pytest.mark.parametrize("flag", ["rotor", "M_flap2_m", "tau_g_m"])
 def test_what_cannot_be_accommodated_is_reported(flag):
     assert accommodated(instrumented(duration=5), Knows(flag, 1, 2))[1] == [("report", flag)]
+
+
+class Late(Knows):
+    def __init__(self):
+        super().__init__("pitch1", 25, 60, misalignment=4)
+
+
+def test_a_campaign_compares_the_costs_and_counts_the_trips(tmp_path):
+    faults = fault("pitch1", "misaligned", 4, 20, 60), fault("omega_g_m1", "stuck", 100, 50, 60, id="2")
+    case = instrumented(*faults, duration=60, wind=14)
+    options = {"detectors": Late, "accommodate": True, "compiler": "embedded"}
+    done = campaign.run(case, runs=2, workers=1, sweep="reaction_time=0,10", out=tmp_path, **options)
+    runs = [windfdi.run(case.replace(reaction_time=10), seed=seed, **options).info.accommodation for seed in (0, 1)]
+    (row,) = (r for r in done.summary["costs"] if (r["settings"], r["run"]) == ({"reaction_time": 10}, "accommodated"))
+    lost = [(run.fault_free.energy_J - run.accommodated.energy_J) / 3.6e6 for run in runs]
+    towers = np.array([run.accommodated.loads["M_tower"].equivalent for run in runs])
+    assert row["energy_lost_kWh"]["ci"] == pytest.approx(stats.t.interval(0.95, 1, np.mean(lost), stats.sem(lost)))
+    assert row["tower_equivalent"] == pytest.approx(np.mean(towers**4) ** 0.25)
+    assert str(done).startswith("In 4 of 4 runs the turbine tripped")
+    assert "reaction_time=10" in (tmp_path / "tables/loads.csv").read_text("utf-8-sig").replace(" ", "")
+    assert pq.read_table(tmp_path / "runs.parquet")["fault_free.stopped_s"].unique().tolist() == [0]

@@ -97,3 +97,16 @@ def test_a_campaign_of_format_1_opens_whole_and_is_reported_again(tmp_path, name
     folder = shutil.copytree(stored, tmp_path / "campaign")
     assert detector in campaign.report(folder).read_text("utf-8")
     assert holds(*(pq.read_table(place / "runs.parquet").to_pydict() for place in (folder, stored)))
+
+
+@pytest.mark.parametrize("release", ["4db3104", "3637cb5"])
+def test_an_accommodated_result_opens_with_every_key(release, tmp_path):
+    folder = ROOT / f"tests/stored/accommodated-{release}"
+    result, stored = windfdi.load(folder), json.loads((folder / "score.json").read_text("utf-8"))
+    now = result.score.to_dict()
+    assert stored["run"]["accommodation"]["actions"]
+    assert holds(now["run"]["accommodation"], stored["run"]["accommodation"])
+    assert holds(now["detectors"], stored["detectors"])
+    assert result["unaccommodated.omega_g"].max() == stored["run"]["accommodation"]["unaccommodated"]["peak_speed"]
+    for text in (str(result), result.report(tmp_path / "report.html").read_text("utf-8")):
+        assert ("Energy, of fault-free" in text, "Time stopped" in text) == (True, False)

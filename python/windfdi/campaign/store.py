@@ -20,7 +20,7 @@ ROWS, SUMMARY, TIMING, TABLES = "runs.parquet", "summary.json", "timing.json", "
 """What is made from the runs, like the report."""
 TABLE_NAMES = (
     *("equal-false-alarms", "leaderboard", "pairs", "detection", "requirements", "faults"),
-    *("comparison", "isolation", "confusion", "misses", "smallest", "cost"),
+    *("comparison", "isolation", "confusion", "misses", "smallest", "cost", "energy", "loads"),
 )
 
 

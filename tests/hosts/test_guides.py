@@ -39,6 +39,6 @@ def test_the_page_on_rosco(follow):
 
 @pytest.mark.openfast
 def test_the_page_on_openfast(follow):
-    follow("openfast.md", ["--detector=udc"])
+    follow("openfast.md", ["--detector=udc", "--no-compare"])
     assert windfdi.load("results/stuck-seed0").score["udc"].fault("1").isolate_s < 0.1
     assert [len(windfdi.load_scenario(file).faults) for file in sorted(ROOT.glob("examples/openfast/*"))] == [6, 0]

@@ -36,7 +36,7 @@ def test_faults_of_each_kind_are_injected_and_found(case, capfd):
         fault("converter", "torque_offset", 500, 10, 11, id="2"),
         fault("pitch2", "air_in_oil", 1, 0, 12, id="3"),
     ]
-    result = run(scenario(*faults, duration=12, plant=str(case)).replace(wind={"turbulence": 0}))
+    result = run(scenario(*faults, duration=12, plant=str(case)).replace(wind={"turbulence": 0}), compare=False)
     assert result["omega_g"][-300:].mean() == pytest.approx(122.9, abs=4)
     assert result["beta3"][-300:].mean() == pytest.approx(12, abs=2)
     assert result["P_g"] == pytest.approx(0.944 * result["omega_g"] * result["tau_g"])
@@ -100,7 +100,7 @@ def test_a_turbine_file_on_a_case(case, toy_library, tmp_path):
     (tmp_path / "toy.in").write_text("plain")
     controller = {"library": toy_library, "input": tmp_path / "toy.in"}
     keys = {"turbine": str(case.with_name("ours.toml")), "controller": controller}
-    result = run(scenario(fault("M_flap1_m", "offset", 1e6, 1, 2), duration=2, **keys), detectors=[])
+    result = run(scenario(fault("M_flap1_m", "offset", 1e6, 1, 2), duration=2, **keys), detectors=[], compare=False)
     record = dict(enumerate(np.fromfile(case.with_name("calls.bin"), np.float32).reshape(-1, 128)[:-1].T, 1))
     assert (result["M_flap1_m"] - result["M_flap1"])[101:] == pytest.approx(1e6, abs=5e3)
     assert result["bearing_m"][50:] == pytest.approx(1e3 * result["YawBrMyp"][50:], abs=5e4)

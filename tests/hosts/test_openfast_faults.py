@@ -15,10 +15,10 @@ pytestmark = pytest.mark.openfast
 
 @pytest.fixture
 def simulate(case, rosco):
-    def under_rosco(*faults, duration=6):
+    def under_rosco(*faults, duration=6, compare=False):
         keys = {"turbine": "instrumented-5mw", "controller": {"library": rosco}}
         steady = scenario(*faults, duration=duration, **keys).replace(wind={"turbulence": 0})
-        return run(steady, fmu=case, detectors=[])
+        return run(steady, fmu=case, detectors=[], compare=compare)
 
     return under_rosco
 
@@ -31,11 +31,15 @@ def test_seized_runaway_and_misaligned_blades(simulate, case):
         fault("pitch2", "seized", None, 1, 3, id="2"),
         fault("pitch3", "runaway", 4, 1, 3, id="3"),
         duration=3,
+        compare=True,
     )
     pitch = [result[f"BldPitch{blade}"][150:300] for blade in (1, 2, 3)]
     assert (pitch[0] - result["beta1_m1"][150:300]).mean() == pytest.approx(2, abs=0.15)
     assert np.ptp(pitch[1]) < 1e-3 < np.ptp(pitch[0])
     assert np.diff(pitch[2]) == pytest.approx(0.04, abs=1e-3)
+    cost = result.info.cost
+    assert cost.faulty.loads["M_tower"].peak == pytest.approx(1e3 * abs(result["TwrBsMyt"]).max())
+    assert cost.fault_free.loads["M_tower"].equivalent != cost.faulty.loads["M_tower"].equivalent
 
 
 def test_a_misaligned_yaw_turns_the_nacelle_and_the_vane_does_not_show_it(case, toy_library):
@@ -44,7 +48,7 @@ def test_a_misaligned_yaw_turns_the_nacelle_and_the_vane_does_not_show_it(case, 
     change(case, "ServoDyn.dat", Ptch_Cntrl=0)
     faults = fault("yaw", "misaligned", 10, 0, 2), fault("yaw", "misaligned", -5, 2, 8, id="2")
     keys = {"turbine": "instrumented-5mw", "sensor": [{"name": "yaw_error_m", "noise": 0}]}
-    result = run(scenario(*faults, duration=8, **keys), fmu=case, controller=toy_library, detectors=[])
+    result = run(scenario(*faults, duration=8, **keys), fmu=case, controller=toy_library, detectors=[], compare=False)
     assert result["yaw"][[0, 190, 800]] == pytest.approx([-10, -10, 5], abs=0.15)
     assert result["yaw_error"][[190, 790]] == pytest.approx([10, -5], abs=0.15)
     assert abs(result["yaw_error_m"]).max() < 0.3

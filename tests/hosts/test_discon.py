@@ -223,7 +223,9 @@ def test_a_library_gets_the_sensors_that_are_left(toy, tmp_path):
 
 def test_the_aeroelastic_plants_ports_reach_a_library_through_its_sensors(toy, tmp_path):
     turned = scenario(fault("yaw", "misaligned", 15, 0, 1), duration=1, turbine="instrumented-5mw")
-    result = run(turned.replace(controller=toy("plain"), sensors={"without": ["M_flap2_m"]}), detectors=[])
+    result = run(
+        turned.replace(controller=toy("plain"), sensors={"without": ["M_flap2_m"]}), detectors=[], compare=False
+    )
     record = dict(enumerate(np.fromfile(tmp_path / "calls.bin", np.float32).reshape(-1, 128)[:-1].T, 1))
     for number, name in {30: "M_flap1_m", 31: "M_flap2", 53: "a_fore_aft_m", 60: "azimuth_m"}.items():
         assert record[number] == pytest.approx(result[name])

@@ -87,7 +87,7 @@ def main(folder: Path) -> None:
     hosted = plain.replace(controller={"library": LIBRARY, "input": folder / "DISCON.IN"})
 
     def run(scenario: windfdi.Scenario) -> Callable[[], object]:
-        return lambda: windfdi.run(scenario, compiler="embedded", signals=False)
+        return lambda: windfdi.run(scenario, compiler="embedded", signals=False, compare=False)
 
     calls = own_calls(windfdi.run(hosted, compiler="embedded"), folder)
     alone, both = cost(run(plain)), cost(run(hosted))

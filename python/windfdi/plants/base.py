@@ -50,9 +50,11 @@ class RunningPlant(Protocol):
 
     def keep_files(self, folder: Callable[[], Path | None]) -> None:
         """Before `initialise`. If it writes files, it asks for a folder, which it makes and fills by its `close`."""
+        return None
 
     def host(self, controller: Controller) -> None:
         """After `initialise`, and before the controller's start: give it what only this kind of plant has for it."""
+        return None
 
     @property
     def channels(self) -> dict[str, str]:

@@ -73,10 +73,12 @@ class Comparison:
         stored = self._cache / f"{hashlib.sha256(repr(keys).encode()).hexdigest()[:16]}.npz"
         if not stored.exists():
             before = _children_time()
-            result = windfdi.run(scenario, fmu=self._case, detectors=[], compiler="embedded")
+            result = windfdi.run(scenario, fmu=self._case, detectors=[], compiler="embedded", compare=False)
             signals: dict[str, Any] = {name: result[name] for name in SIGNALS}
             np.savez(stored, cost=(_children_time() - before) / scenario.duration, **signals)
-        ours = windfdi.run(scenario.replace(parameters={"rotor.alpha": 0}), detectors=[], compiler="embedded")
+        ours = windfdi.run(
+            scenario.replace(parameters={"rotor.alpha": 0}), detectors=[], compiler="embedded", compare=False
+        )
         with np.load(stored) as theirs:
             self.openfast_costs.append(float(theirs["cost"]))
             return Pair(*({name: run[name][settling * RATE :] for name in SIGNALS} for run in (ours, theirs)))

@@ -23,7 +23,7 @@ SHEET = TURBINES["aeroelastic-5mw"]
 def run(*faults, wind, duration=200, **more):
     steady = scenario(*faults, duration=duration, turbine="instrumented-5mw", **more)
     steady = steady.replace(wind={"mean": wind, "turbulence": 0})
-    return windfdi.run(steady, detectors=[], compiler="embedded")
+    return windfdi.run(steady, detectors=[], compiler="embedded", compare=False)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from windfdi.scenario import resolve
 
 STEADY = {"wind": 16, "sensors": {"noise": "none"}}
 INSTRUMENTED = {"turbine": "instrumented-5mw"}
-run = functools.partial(windfdi.run, detectors=[], compiler="embedded")
+run = functools.partial(windfdi.run, detectors=[], compiler="embedded", compare=False)
 
 
 @pytest.mark.parametrize("turbine", ["benchmark", "instrumented-5mw"])

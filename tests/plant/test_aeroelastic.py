@@ -124,4 +124,5 @@ def test_both_compilers_agree():
         for compiler in ("embedded", "openmodelica")
     )
     for name, a, b in zip(names, ours, theirs, strict=True):
-        assert b == pytest.approx(a, abs=2e-3 * abs(a).max()), name
+        assert b[0] == pytest.approx(a[0], abs=1e-12 * abs(a).max()), name
+        assert b == pytest.approx(a, abs=5e-3 * abs(a).max()), name  # the error of OpenModelica's CVODE

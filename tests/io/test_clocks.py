@@ -118,3 +118,11 @@ def test_the_index_of_pandas_is_the_time_unless_it_counts_rows(tmp_path):
     pq.write_table(pa.table({"wind": [8, 9], "__index_level_0__": [3, 7]}), tmp_path / "t.parquet")
     with pytest.raises(InputError, match=re.escape("has no time column")):
         read_wind(tmp_path / "t.parquet", WindFileOptions(), 2)
+
+
+def test_a_time_or_a_zone_out_of_all_measure(tmp_path):
+    pq.write_table(pa.table({"at": pa.array([2**60, 1], pa.timestamp("ms")), "wind": [8, 9]}), tmp_path / "t.parquet")
+    with pytest.raises(InputError, match=r"t\.parquet: row 1: at: .* is not a date"):
+        read_wind(tmp_path / "t.parquet", WindFileOptions(), 2)
+    with pytest.raises(ValueError, match="unknown zone"):
+        SeriesOptions(timezone="a/" * 5000 + "b")

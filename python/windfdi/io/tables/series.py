@@ -274,7 +274,8 @@ class Series(Table):
 
     def _stamps(self, cells: Any) -> Stamps:
         if pa.types.is_timestamp(cells.type) and not cells.null_count and cells.type.tz is None:
-            return _unzoned(cells.cast(pa.timestamp("ns"), safe=False).cast(pa.int64()).to_numpy())
+            with contextlib.suppress(pa.ArrowInvalid):  # one is out of range, and its text is refused with its row
+                return _unzoned(cells.cast(pa.timestamp("ns")).cast(pa.int64()).to_numpy())
         return self._dates(cells.cast(pa.string()))
 
     def _find_day_zero(self, values: Floats) -> int | None:
@@ -406,12 +407,12 @@ def distinct(cells: Any) -> list[str]:
 
 
 def _as_python(cell: Any) -> Any:
-    """Python's times have no ns."""
-    if pa.types.is_timestamp(cell.type) or pa.types.is_duration(cell.type):
-        return cell.cast(
-            pa.timestamp("s") if pa.types.is_timestamp(cell.type) else pa.duration("s"), safe=False
-        ).as_py()
-    return cell.as_py()
+    """Python's times have no ns, and no years beyond 9999."""
+    if pa.types.is_timestamp(cell.type) or pa.types.is_date(cell.type):
+        with contextlib.suppress(OverflowError, ValueError):
+            return cell.cast(pa.timestamp("s"), safe=False).as_py()
+        return datetime.date.max
+    return datetime.timedelta() if pa.types.is_duration(cell.type) else cell.as_py()
 
 
 def _unzoned(local: NDArray[np.int64]) -> Stamps:

@@ -47,7 +47,7 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 def zone_named(name: str) -> datetime.tzinfo:
     """A place such as Europe/Copenhagen, or an offset. CET is the zone of that name, which has summer time."""
     try:
-        return zoneinfo.ZoneInfo(name)
+        return zoneinfo.ZoneInfo(name[:100])  # it looks for each part in turn
     except (KeyError, ValueError, OSError):
         seconds = stated_offset(name, None)
     if seconds is not None and re.fullmatch(r"(?i)[a-z]* ?([+-][\d:]+)?", name):

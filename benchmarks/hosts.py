@@ -5,9 +5,11 @@ It needs `pip install --no-deps rosco`, and OpenFAST. Wall time needs an idle ma
 
 import ctypes
 import importlib.metadata
+import os
 import re
 import resource
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -99,9 +101,8 @@ def main(folder: Path) -> None:
     _, ours, theirs = cost(run(case), repeats=1)
 
     parts = calls + alone
-    print(
-        "The 5 MW turbine with `likelihood`, and ROSCO without its log. A side that waits spins while a core is free.\n"
-    )
+    print("The 5 MW turbine with `likelihood`, and ROSCO without its log. The two processes spin while a core is free,")
+    print(f"and otherwise sleep, which is slower. The load average was {os.getloadavg()[0]:.0f}.\n")
     print("| What | Cost |\n|---|---|")
     print(f"| ROSCO's own calls, from compiled code | {calls[1] / plain.steps * 1e6:.1f} µs a step |")
     print(f"| A run without ROSCO | {alone[1] / plain.steps * 1e6:.1f} µs a step |")
@@ -112,5 +113,7 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)  # what ROSCO prints in this process is no part of the table
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))

@@ -6,6 +6,7 @@ import pytest
 import windfdi
 from support import fault, run, scenario
 from windfdi.simulation.block import BLOCK_SIZE
+from windfdi.turbine.rotor import torque_coefficient
 from windfdi.turbine.signals import COMMANDS, MEASURED, MEASUREMENTS
 
 QUIET = {"sensors": {"noise": "none"}}
@@ -145,6 +146,15 @@ def test_the_benchmark_turbine_behaves_as_published(compiler):
     assert 1650 < time[np.argmax(power >= 4.79e6)] < 1950
     assert speed.max() < 1.1 * 162
     assert power[time > 3700].mean() == pytest.approx(4.8e6, rel=1e-3)
+
+    # The controller holds that power with almost any rotor. Only the right one needs this wind and pitch for it.
+    wind = result["wind"] - 0.0036 * result["wind_mean"]  # what shear and shadow take, over a turn
+    omega_r = result["omega_r"]
+    cq = np.mean([torque_coefficient(57.5 * omega_r / wind, result[f"beta{i}"]) for i in (1, 2, 3)], axis=0)
+    driving = 0.97 * 0.5 * 1.225 * np.pi * 57.5**3 * cq * wind**2
+    braking = 95 * (result["tau_g"] + 45.6 * speed) + (0.97 * 55e6 + 95**2 * 390) * np.gradient(omega_r, time)
+    for span in (time > 200) & (time < 1200), time > 3700:
+        assert braking[span].mean() == pytest.approx(driving[span].mean(), rel=0.007)
 
 
 def test_the_controller_follows_the_papers_laws():

@@ -203,10 +203,11 @@ def test_no_fmu_of_an_archive_leaves_its_memory(archive, own_turbine, host, tmp_
             subprocess.run([*VALGRIND, host, f"{folder}/binaries/linux64/{name}.so", guid], check=True)
 
 
-def test_an_fmu_takes_the_controllers_place(tmp_path):
+def test_an_fmu_takes_the_controllers_place(tmp_path, caplog):
     case, own = CASE.replace(initial="plant"), f"{ROOT}/examples/compiled_controller.py:Smoothed"
     fmu = export_controller(own, tmp_path / "controller.fmu")
     path = export_closed_ssp(case, tmp_path / "loop.ssp", detectors={"gap": DETECTOR}, controller=fmu)
+    assert "NaN, which OMSimulator refuses" in caplog.text  # of the dropout
     result = run(case, controller=own, detectors=())
     np.testing.assert_array_equal(under_libcosim(path, None)[:, OUTPUTS.index("omega_g")], result["omega_g"][1:])
 

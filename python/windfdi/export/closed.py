@@ -79,7 +79,7 @@ def export_closed_ssp(
     setup = setup.drawn(seed, plant)
     start = plant.prepare(setup)
     _check_plant(plant, setup, start)
-    exports.show_notes([*setup.notes, *notes])
+    exports.show_notes([*setup.notes, *notes, *_missing_readings(setup.scenario)])
 
     ode, parts = _plant_and_surroundings(plant, Target.parse(model), setup, start, seed)
     if not any(set(COMMANDS) <= set(open_archive(file).named("output")) for file in added):
@@ -115,6 +115,14 @@ def _check_closable(setup: Setup, model: str, controller: Any) -> None:
             "a closed archive cannot hold [protection], which stops and starts the turbine from outside its "
             "controller. Use a turbine without it, or export the plant, the controller and the detector one by one."
         )
+
+
+def _missing_readings(scenario: Scenario) -> list[str]:
+    """A note, if a sensor ever reads NaN."""
+    lossy = any(flaws.lost for flaws in (scenario.sensors.flaws or {}).values())
+    if not lossy and all(fault.kind != "dropout" for fault in scenario.faults):
+        return []
+    return ["a missing reading is NaN, which OMSimulator refuses to pass on. Run this archive with libcosim or Ecos."]
 
 
 def _check_plant(plant: FmuPlant, setup: Setup, start: Start) -> None:

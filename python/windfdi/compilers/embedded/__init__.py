@@ -1,6 +1,26 @@
 """The embedded compiler: a thin back end from Rumoca's flat model to an FMU.
 
 loading ─► frontend ─► FlatModel ─► causalize ─► Ode ─► c_code + description ─► binaries ─► archive
+
+Of the Standard Library 4.1.0, these classes were tried:
+
+    package               builds                                                  is refused
+    Blocks.Continuous     Integrator, LimIntegrator, Derivative, FirstOrder,      Filter
+                          SecondOrder, PI, PID, LimPID, TransferFunction,
+                          StateSpace, CriticalDamping, LowpassButterworth
+    Blocks.Nonlinear      Limiter, DeadZone, SlewRateLimiter                      FixedDelay, PadeDelay
+    Blocks.Math, Logical  Gain, Feedback, MultiSum, Abs, Sin, Sqrt, WrapAngle,    Mean, Hysteresis
+                          To_rpm, Switch, GreaterThreshold
+    Blocks.Sources        Constant, Step, Ramp, Sine, RealExpression              Pulse, TimeTable
+    Blocks.Tables                                                                 CombiTable1Ds
+    Blocks.Discrete                                                               Sampler
+    Mechanics.Rotational  Torque, Inertia, Spring, SpeedSensor                    IdealGear or SpringDamper between
+                                                                                  two inertias
+    Electrical.Analog     SignalVoltage, Resistor, Capacitor, Ground
+    Thermal.HeatTransfer  HeatCapacitor, ThermalConductor, FixedTemperature
+
+An FMU keeps its notes in documentation/notes.txt. An enumeration is an Integer from 1. With `LINK_STATICALLY` defined,
+its sources compile with prefixed function names.
 """
 
 from collections.abc import Sequence

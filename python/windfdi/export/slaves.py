@@ -47,7 +47,8 @@ def turbine_from_json(fields: dict[str, Any]) -> Turbine:
     equipment = TypeAdapter(Equipment).validate_python(
         {key: fields[key] for key in fields.keys() & Equipment().fields()}
     )
-    return Turbine(**fields | equipment.fields() | {"cq": RotorTable(fields["cq"])})
+    rebuilt: dict[str, Any] = {**equipment.fields(), "cq": RotorTable(fields["cq"])}
+    return Turbine(**fields | rebuilt)
 
 
 def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -84,7 +84,7 @@ def export_ssp(
     out = ssp_path(out)
     if turbine is None:
         plant = Fmu(fmu, DEFAULT_PORTS if fmu is None and ports is None else ports, compiler=compiler)
-        settings = []
+        settings: list[Setting] = []
     else:
         plant, settings = _plant_of(turbine, fmu, ports, compiler)
     if plant.mismatches:

@@ -162,6 +162,13 @@ def test_the_rotor_stands_in_for_a_dead_anemometer(failure):
     assert stops(protected(dead, duration=150, **INSTRUMENTED)) == []
 
 
+def test_without_an_anemometer_it_tries_the_wind_again_after_ten_minutes():
+    result = protected(wind=[[0, 14], [20, 31], [100, 31], [120, 14]], duration=800, sensors={"without": ["wind_m"]})
+    (stop,) = result.info.stops
+    assert (stop.cause, stop.end_s - stop.start_s) == ("high wind", pytest.approx(600))
+    assert states(result)[-1] == PRODUCING
+
+
 @pytest.mark.parametrize(("failure", "causes"), [(("gain", 0.1), []), (("offset", 20), ["high wind"])])
 def test_a_lying_anemometer_can_cut_the_turbine_out_but_not_idle_it(failure, causes):
     assert stops(protected(fault("wind_m", *failure, 1, 300), wind=12, duration=300, **INSTRUMENTED)) == causes

@@ -62,7 +62,7 @@ def incidents(info: RunInfo) -> list[str]:
             for x in info.excursions
             for words, scale, unit in [_SIGNALS[x.signal]]
         ]
-        advice = "Its protection did not hold it" if info.equipment.protection else "With [protection] it would stop"
+        advice = "Its protection did not hold it" if info.equipment.protection else "It has no [protection]"
         lines.append(
             f"The turbine left its limits at {min(x.start_s for x in info.excursions):.1f} s: {', and '.join(peaks)}. "
             f"No real turbine runs there, and it earns no energy there. {advice}."

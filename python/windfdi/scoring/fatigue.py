@@ -67,8 +67,7 @@ class Fatigue:
 
 def _turning_points(values: Floats) -> Floats:
     """With the first and the last. The library would find them too, but a sample at a time."""
-    values = values[np.diff(values, prepend=np.nan) != 0]
-    if len(values) < 3:
-        return values
-    rises = np.diff(values) > 0
-    return values[np.concatenate([[True], rises[1:] != rises[:-1], [True]])]
+    changes: Floats = values[np.diff(values, prepend=np.nan) != 0]
+    rises, turns = np.diff(changes) > 0, np.ones(len(changes), dtype=bool)
+    turns[1:-1] = rises[1:] != rises[:-1]
+    return changes[turns]

@@ -80,7 +80,7 @@ class Sequencer(State):
             self.trip_speed = turbine.protection.overspeed * turbine.rated_speed
         if restart is not None:
             self.restart_after = max(last_sample(restart), 1)
-        self.log_samples, self.log_causes = np.zeros(_LOG_SIZE), np.zeros(_LOG_SIZE)
+        self.log_samples, self.log_causes = np.zeros((2, _LOG_SIZE), dtype=np.int64)
 
     def begin(self, speed: float, mean_wind: float) -> None:
         """Before the first `sense`: find the state that suits the first wind."""

@@ -1,4 +1,4 @@
-"""Scaling, overhead and memory of campaigns, as ratios within this one run. See docs/reference/performance.md.
+"""Scaling, overhead and memory of campaigns, as ratios within this one run.
 
 python benchmarks/campaign.py [--runs N] [--rounds N]
 """

@@ -1,11 +1,10 @@
-"""Time and memory of the closed loop, as ratios within this one run. docs/reference/performance.md has the method.
+"""Time and memory of the closed loop, as ratios within this one run.
 
-python benchmarks/speed.py [--rounds N] [--cpu]
+python benchmarks/speed.py [step|start] [--rounds N] [--cpu]
 """
 
 import argparse
 import os
-import platform
 import statistics
 import subprocess
 import sys
@@ -81,9 +80,11 @@ def speed(folder: Path, rounds: int, clock: Callable[[], float]) -> None:
         detectors: Sequence[str] = ("udc",),
         engine: str = "compiled",
         out: Path | None = None,
+        turbine: Path | None = None,
     ) -> int:
         result = windfdi.run(
             "benchmark-1",
+            turbine=turbine,
             detectors=detectors,
             compiler="embedded",
             engine=engine,
@@ -93,10 +94,16 @@ def speed(folder: Path, rounds: int, clock: Callable[[], float]) -> None:
         )
         return result.info.samples
 
+    six = folder / "six.toml"
+    sources = ("twist", "beta_rate1", "beta_rate2", "beta_rate3", "omega_g", "wind")
+    six.write_text(
+        "format = 1\n" + "".join(f'[[sensor]]\nname = "more_{x}"\nsource = "{x}"\nnoise = 0.1\n' for x in sources)
+    )
     cases: dict[str, Callable[[], int]] = {
         "closed loop with udc": loop,
         "the same, writing signals": lambda: loop(out=folder / "speed"),
-        "the same, stepped engine": lambda: loop(engine="stepped"),
+        "the same without signals, with six more sensors": lambda: loop(turbine=six),
+        "udc, stepped engine": lambda: loop(engine="stepped"),
         "closed loop with no detector": lambda: loop([]),
         "closed loop with likelihood": lambda: loop(["likelihood"]),
         "closed loop with the papers' nine schemes": lambda: loop([name for name in SHIPPED if name != "likelihood"]),
@@ -116,6 +123,10 @@ def speed(folder: Path, rounds: int, clock: Callable[[], float]) -> None:
             before, own, after = after, cost(case), cost(bare_loop)
             times[name].append((own, (before + after) / 2))
 
+    print(
+        "The bare loop is FMPy's `setReal`, `doStep` and `getReal` on the embedded FMU. Every other row is a whole "
+        "run of test set 1, timed between two bare loops; these are the medians. A second thread writes the signals.\n"
+    )
     print(f"| Loop | µs a step | Times faster than bare | Range over {rounds} rounds |\n|---|---|---|---|")
     print(f"| bare FMPy loop | {statistics.median(bare for pairs in times.values() for _, bare in pairs):.2f} | 1 | |")
     for name, (_, *pairs) in times.items():  # the first round warms up
@@ -140,23 +151,23 @@ def command(folder: Path, duration: float, cache: Path) -> tuple[float, float, f
 
 def start_and_memory(folder: Path) -> None:
     """A 1 s scenario costs next to nothing, so its time is the start's."""
+    print("Each row is a new process with `likelihood`, signals and report. The two starts simulate 1 s.\n")
     print("| `windfdi run` | Seconds | Processor seconds | Peak MB | Folder MB |\n|---|---|---|---|---|")
     cases = {"first start (empty cache)": 1, "second start": 1, "test set 1": 4400, "ten times as long": 44_000}
-    peaks = []
     for name, duration in cases.items():
         seconds, busy, peak = command(folder, duration, folder / "cache")
-        peaks.append(peak)
         size = sum(file.stat().st_size for file in (folder / "run").iterdir()) / 1e6
         print(f"| {name} | {seconds:.1f} | {busy:.1f} | {peak:.0f} | {size:.0f} |")
-    print(f"\nPeak memory, ten times as long over test set 1: {peaks[-1] / peaks[-2]:.2f}\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=("step", "start"), help="by default both")
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--cpu", action="store_true", help="time all threads' processor time, for a busy machine")
     arguments = parser.parse_args()
-    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as scratch:
-        start_and_memory(Path(scratch))  # first, while this process is small: a child's peak starts at its parent's
-        speed(Path(scratch), arguments.rounds, time.process_time if arguments.cpu else time.perf_counter)
+        if arguments.part != "step":  # first, while this process is small: a child's peak starts at its parent's
+            start_and_memory(Path(scratch))
+        if arguments.part != "start":
+            speed(Path(scratch), arguments.rounds, time.process_time if arguments.cpu else time.perf_counter)

@@ -41,7 +41,7 @@ class Fault(Schema):
     id: StrictStr
     target: StrictStr
     kind: StrictStr
-    value: StrictFloat | None = None
+    value: Annotated[StrictFloat, Field(ge=-1e15, le=1e15)] | None = None
     start: Time
     end: Time
     ramp: Time = 0
@@ -267,7 +267,8 @@ class Scenario(OnTurbine, Timeline):
         """The library's plant starts at the benchmark's speed, which a turbine of other speeds needs in proportion."""
         keys, sheet = turbine.keys, TURBINES[turbine.sheet]
         stated = keys.get("data_sheet", {})
-        if self.initial == "trim" or self.plant or "plant" in keys or not {"N_g", "rated_speed"} & stated.keys():
+        own_plant = self.plant or self.ports or {"plant", "ports"} & keys.keys()
+        if self.initial == "trim" or own_plant or not {"N_g", "rated_speed"} & stated.keys():
             return keys
         speed = _START_SPEED * stated.get("rated_speed", sheet.rated_speed)
         start = {"drivetrain.omega_g_start": speed, "drivetrain.omega_r_start": speed / stated.get("N_g", sheet.N_g)}

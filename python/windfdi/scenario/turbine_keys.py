@@ -94,7 +94,7 @@ class Sensors(Schema):
     """The noise: a reading of the benchmark's table, or standard deviations by channel or sensor type."""
 
     noise: str | dict[str, float] = "variance"
-    wind_bias: Annotated[StrictFloat, Field(ge=-100, le=100)] | None = None
+    wind_bias: Annotated[StrictFloat, Field(ge=-_LARGEST, le=_LARGEST)] | None = None
     flaws: FlawTables | None = None
     """What the sensors do beyond that. Detectors are not told."""
     without: tuple[StrictStr, ...] | None = None

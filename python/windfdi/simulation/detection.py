@@ -1,9 +1,8 @@
 """When a run's detectors get their samples. The loop knows them only through this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from time import perf_counter
 
-from windfdi.control.base import PACKED_COMMANDS
 from windfdi.detectors.registry import USER_ERRORS
 from windfdi.simulation.block import Block
 from windfdi.simulation.monitor import DetectorFailure, Monitor
@@ -33,27 +32,22 @@ class Detection:
         for monitor in self.beside:
             monitor.flags[:] = False
 
-    def each_sample(self) -> Callable[[Measurements, int], None]:
-        """The function that gives those `beside` a row. It is called at every step, so it keeps all in its closure."""
-        block, beside, new = self._block, self.beside, tuple.__new__
-        sent, read, size = block.previous_commands.data, PACKED_COMMANDS.unpack_from, PACKED_COMMANDS.size
-
-        def step(y: Measurements, row: int) -> None:
-            for monitor in beside:
-                if monitor.in_blocks:
-                    monitor.feed(block.measurements, block.previous_commands, block.first, slice(row, row + 1))
-                    continue
-                try:
-                    if row % _TIMED_EVERY:
-                        monitor.step(y, new(Commands, read(sent, row * size)), row)
-                    else:
-                        began = perf_counter()
-                        monitor.step(y, new(Commands, read(sent, row * size)), row)
-                        monitor.seconds += _TIMED_EVERY * (perf_counter() - began)
-                except USER_ERRORS as error:
-                    raise monitor.failure(error, block.first, row) from error
-
-        return step
+    def each_sample(self, y: Measurements, u: Commands, row: int) -> None:
+        """Give those `beside` the current row."""
+        for monitor in self.beside:
+            if monitor.in_blocks:
+                block = self._block
+                monitor.feed(block.measurements, block.previous_commands, block.first, slice(row, row + 1))
+                continue
+            try:
+                if row % _TIMED_EVERY:
+                    monitor.step(y, u, row)
+                else:
+                    began = perf_counter()
+                    monitor.step(y, u, row)
+                    monitor.seconds += _TIMED_EVERY * (perf_counter() - began)
+            except USER_ERRORS as error:
+                raise monitor.failure(error, self._block.first, row) from error
 
     def end_block(self, rows: int) -> DetectorFailure | None:
         """Give the watchers the block's first rows. If one fails, the others get only the rows before that."""

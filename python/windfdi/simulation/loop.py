@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from windfdi.control.base import checked_commands, refused
+from windfdi.control.base import PACKED_COMMANDS, checked_commands, refused
 from windfdi.control.probe import probe
 from windfdi.detectors.registry import USER_ERRORS, with_recipes
 from windfdi.errors import InputError, SimulationError
@@ -189,25 +189,24 @@ class Loop(Pipeline):
         This is all that Python adds to a step, so it keeps what it needs in local variables and reads memory directly.
         """
         rig, feedback, control = self._rig, self._feedback, self.control.step
-        resume, outcome, stepper = rig.resume, rig.outcome, rig.stepper
-        detect = self.detection.each_sample() if self.detection.beside else None
+        resume, stepper = rig.resumer(), rig.stepper
+        detect = self.detection.each_sample if self.detection.beside else None
         detect_at = DETECT if stepper.pauses_to_detect else CONTROL
         readings, cleaned, measurements = rig.block.measurements.data, stepper.cleaned.data, self.setup.turbine.row
         packing = struct.Struct(f"{len(measurements._fields)}d")
         read, size = packing.unpack_from, packing.size
+        sent, read_sent, sent_size = rig.block.previous_commands.data, PACKED_COMMANDS.unpack_from, PACKED_COMMANDS.size
         new = tuple.__new__  # half the cost of a NamedTuple's own constructor
         cells: Any = stepper.commands.data
         row, commands = -1, None
         while True:
-            if resume():
-                raise rig.code.error()
-            pause, refusal = outcome.value, None
+            pause, refusal = resume(), None
             if pause == detect_at:
                 self.row = row = row + 1
                 self.measurements = y = new(measurements, read(readings, row * size))
                 if detect:
                     try:
-                        detect(y, row)
+                        detect(y, new(Commands, read_sent(sent, row * sent_size)), row)
                     except DetectorFailure as failure:
                         self._fail(failure, failure.__cause__)
                 if pause == DETECT:
@@ -220,11 +219,11 @@ class Loop(Pipeline):
                 continue
             elif pause == NOT_FINITE and commands is not None:
                 refusal = refused(commands)
-            elif pause != CONTROL:
-                if pause != RESTART:
-                    self._fail(rig.failure(pause))
+            elif pause == RESTART:
                 rig.restart_controller()
                 continue
+            elif pause != CONTROL:
+                self._fail(rig.failure(pause))
             if feedback:
                 self.measurements = new(measurements, read(cleaned))
 

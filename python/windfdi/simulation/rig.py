@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from windfdi.compiled import address, routine
+from windfdi.compiled.signature import FAILED
 from windfdi.control.base import Controller, refused
 from windfdi.control.trim import Trim
 from windfdi.detectors.base import HostedDetector
@@ -24,11 +25,7 @@ _CALLS = {stepper.GET_FAILED: "fmi2GetReal", stepper.SET_FAILED: "fmi2SetReal", 
 
 
 class Rig:
-    """A stepper and its block, from an operating point. `resources` frees what is plugged in.
-
-    Attributes:
-        resume: runs `Stepper.resume`, and leaves its result in `outcome`. It returns 0, or 1 for `code.error()`.
-    """
+    """A stepper and its block, from an operating point. `resources` frees what is plugged in."""
 
     def __init__(self, setup: Setup, wiring: Wiring, point: Trim, resources: contextlib.ExitStack) -> None:
         self._setup, self._wiring, self._point, self._resources = setup, wiring, point, resources
@@ -37,8 +34,12 @@ class Rig:
         self.block = Block(len(wiring.inputs), len(wiring.outputs), len(setup.turbine.measurements))
         self.block.previous_commands[0] = point.pitch, point.pitch, point.pitch, point.torque
         self.stepper = stepper.Stepper(sensors, self.block, setup.scenario.steps)
-        self.code, self.outcome = routine(self.stepper.resume, self.block), ctypes.c_int64()
-        self.resume = self.code.on(address(self.stepper), address(self.block), ctypes.addressof(self.outcome))
+        self._code = routine(self.stepper.resume, self.block)
+
+    def resumer(self) -> Callable[[], int]:
+        """`Stepper.resume` as the cheapest call, once all is plugged in."""
+        each_sample = not self.stepper.controller.function
+        return self._code.on(address(self.stepper), address(self.block), brief=each_sample)
 
     def plug_flaws(self, flaws: FlawedSensors | None) -> None:
         """Those of the sensors, if they have any."""
@@ -100,6 +101,8 @@ class Rig:
     def failure(self, reason: int) -> BaseException:
         """What to raise for a failure that the stepper reports."""
         s, detail = self.stepper, self.stepper.detail
+        if reason == FAILED:
+            return self._code.error()
         if reason == stepper.DETECTOR_FAILED:
             return self._inside[detail].failure(s.detectors[detail].code.error(), self.block.first, s.row)
         if reason == stepper.CONTROLLER_FAILED:

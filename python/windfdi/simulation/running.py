@@ -1,5 +1,7 @@
 """Running a scenario: in one call, or a sample at a time."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -97,6 +99,7 @@ class Simulation:
         turbine: the data sheet, to design from.
         detectors: the detector objects, by name.
         controller: what `advance` asks when it gets no commands.
+        done: whether the run is over.
     """
 
     def __init__(
@@ -120,25 +123,19 @@ class Simulation:
         loop = self._loop = Loop(scenario, Settings.among(locals() | {"engine": "stepped", "compare": accommodate}))
         self.scenario, self.turbine, self.controller = loop.setup.scenario, loop.setup.turbine, loop.control.given
         self.detectors: dict[str, Any] = {monitor.name: monitor.detector for monitor in loop.monitors}
+        self.done = False
         self._send = loop.samples().send
         self.advance()  # to the first sample
-
-    @property
-    def done(self) -> bool:
-        """Whether the run is over."""
-        return self._loop.closed
 
     @property
     def time(self) -> float:
         """The time of the current sample, s."""
         return self._loop.sample / RATE
 
-    @property
+    @functools.cached_property
     def measurements(self) -> Measurements:
         """The current sample's readings; under accommodation, as the controller is to get them."""
-        if self._loop.closed:
-            raise InputError(_OVER)
-        return self._loop.measurements
+        raise InputError(_OVER)  # until then, `advance` sets the attribute, which is quicker to read than a property
 
     @property
     def previous_commands(self) -> Commands:
@@ -157,29 +154,37 @@ class Simulation:
 
     def advance(self, commands: Sequence[float] | None = None) -> None:
         """Apply the commands, or the controller's, and move 10 ms on. After the last sample the run is `done`."""
-        if self._loop.closed:
+        if self.done:
             raise InputError(_OVER)
         try:
             refusal = self._send(commands)
         except StopIteration:
             return self.close()
         except BaseException as error:
-            self._loop.close(error)
+            self._end(error)
             raise
+        self.measurements = self._loop.measurements
         if refusal:
             raise refusal
 
     @property
     def result(self) -> Result:
         """The result so far. Asking for it ends the run."""
+        self._end()
         return self._loop.result
 
     def close(self) -> None:
         """End the run, free the FMU and save what was simulated."""
-        self._loop.close()
+        self._end()
+
+    def _end(self, error: BaseException | None = None) -> None:
+        self.done = True
+        with contextlib.suppress(AttributeError):
+            del self.measurements
+        self._loop.close(error)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
-        self._loop.close(error)
+        self._end(error)

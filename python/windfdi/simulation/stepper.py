@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from windfdi.compiled import Routine, State, address, call
+from windfdi.compiled import Routine, State, Status, address, call
 from windfdi.simulation.block import WIND, Block
 from windfdi.simulation.sensors import Sensors
 from windfdi.turbine.signals import ACTUATORS, COMMANDS, DT, RATE, TAU_G_REF, Floats
@@ -27,9 +27,9 @@ _FMI_WARNING = 1
 
 BLOCK_DONE, DETECT, CONTROL = range(3)
 """The pauses. After the first, the next sample is yet to be measured."""
-GET_FAILED, SET_FAILED, STEP_FAILED, DIVERGED, DETECTOR_FAILED, CONTROLLER_FAILED, NOT_FINITE = range(3, 10)
-"""The failures. `Stepper.detail` has the call's status, or the number of the output or the detector."""
-RESTART = 10
+GET_FAILED, SET_FAILED, STEP_FAILED, DIVERGED, DETECTOR_FAILED, CONTROLLER_FAILED, NOT_FINITE = range(4, 11)
+"""The failures, after the 3 of an exception. `detail` has a call's status, or an output's or a detector's number."""
+RESTART = 11
 """A pause after a complete sample, in which Python starts the controller anew."""
 
 
@@ -120,7 +120,7 @@ class Stepper(State):
         self.detectors = [DetectorSocket()] * MAX_DETECTORS
         self.cleaned, self.commands = np.zeros(block.measurements.shape[1]), np.zeros(len(COMMANDS))
 
-    def resume(self, block: Block) -> int:
+    def resume(self, block: Block) -> Status:
         """Go on to the next pause or failure, and return it. After NOT_FINITE, it can go on with other commands."""
         while True:
             row = self.row

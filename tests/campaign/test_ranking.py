@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from support import ROOT, run
+from support import ROOT, run, scenario
 from windfdi import campaign
 from windfdi.campaign import estimates
 from windfdi.campaign.ranking import Times, rank
@@ -51,11 +51,11 @@ def test_detectors_at_chance_come_last(ranked):
     assert [ranked[name]["chance"]["lift"] for name in ("Clock", "Pulses", "Ramp")] == [0, 0, 0]
 
 
-@pytest.mark.parametrize("scenario", ["field", "in-service", "demo"])
-def test_what_says_nothing_is_at_chance_elsewhere_too(scenario, tmp_path):
+@pytest.mark.parametrize("name", ["field", "in-service", "demo"])
+def test_what_says_nothing_is_at_chance_elsewhere_too(name, tmp_path):
     detectors = ["smo", *(f"{FILE}:{name}" for name in CLUELESS)]
     done = campaign.run(
-        scenario,
+        name,
         runs=3,
         first_seed=80,
         detectors=detectors,
@@ -67,6 +67,13 @@ def test_what_says_nothing_is_at_chance_elsewhere_too(scenario, tmp_path):
     assert [name for name in CLUELESS if done[name]["informed"]] == []
     curves = {curve["detector"]: curve["isolated"] for curve in done.summary["equal_false_alarms"]}
     assert all(curves[name] == {"0.001": None, "0.01": None} for name in CLUELESS)
+
+
+def test_a_stretch_that_was_faulty_in_the_run_before_is_no_measure_of_chance(tmp_path):
+    rule = {"target": "converter", "kind": "torque_offset", "value": 500}
+    often = scenario(duration=24, draw={"faults": 1, "healthy": 4, "length": [8, 12], "gap": 1, "fault": [rule]})
+    row = campaign.run(often, runs=6, detectors="smo", workers=1, out=tmp_path, report=False)["smo"]
+    assert (row["informed"], row["chance"]["lift"] > 0.8) == (True, True)
 
 
 def entry(name, isolated, flagged, low):

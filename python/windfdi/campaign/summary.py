@@ -19,6 +19,7 @@ from windfdi.campaign.sweep import fault_names, label
 from windfdi.campaign.trade_off import trade_offs
 from windfdi.scenario.ranges import Draw
 from windfdi.scoring.requirements import LONGEST_FALSE_ALARM, SAMPLES_BETWEEN_FALSE_ALARMS
+from windfdi.scoring.score import GRACE
 from windfdi.turbine.signals import RATE
 
 MAX_FAILURES, MAX_NOTES = 50, 5
@@ -49,10 +50,10 @@ class _Alarms:
 
 
 class _Chances:
-    """A drawn fault is compared with the same stretch of the run before, which had other faults.
+    """A drawn fault is compared with the same stretch of the run before, if its component was healthy there.
 
-    A fixed fault is in every run, so it is compared with the healthy time around it. So are the drawn ones, until some
-    run has one before it.
+    A fixed fault is in every run, so it is compared with the healthy time around it. So are the drawn ones, until one
+    has such a stretch.
     """
 
     def __init__(self) -> None:
@@ -150,8 +151,7 @@ class _DetectorSums:
     def add(self, scenario: Json, outcome: Outcome, name: str, before: Outcome | None, chosen: Sequence[str]) -> None:
         faults = scenario["fault"] or [_pooled(fault["target"]) for fault in (outcome.drawn or {}).get("fault", [])]
         found, kept = outcome.detectors[name], [not chosen or fault["target"] in chosen for fault in faults]
-        unknown: Sequence[float | None] = [None] * len(faults)
-        elsewhere = (before.detectors[name].elsewhere if before else None) or unknown
+        elsewhere = _elsewhere(outcome, before, name) or [None] * len(faults)
         for fault, figures, point, share in itertools.compress(
             zip(faults, found.faults, outcome.points, elsewhere, strict=True), kept
         ):
@@ -195,6 +195,19 @@ class _DetectorSums:
             },
             "faults": [fault.figures(seeds) for fault in faults],
         }
+
+
+def _elsewhere(outcome: Outcome, before: Outcome | None, detector: str) -> list[float | None]:
+    """For each drawn fault, what the flags covered of its stretch in the run before; None if they were right to."""
+    if not (before and before.drawn and outcome.drawn and (shares := before.detectors[detector].elsewhere)):
+        return []
+    earlier = [(f["target"], f["start"], f["end"] + GRACE / RATE) for f in before.drawn["fault"]]
+    return [
+        None
+        if any(target == f["target"] and start < f["end"] and f["start"] < end for target, start, end in earlier)
+        else share
+        for f, share in zip(outcome.drawn["fault"], shares, strict=True)
+    ]
 
 
 def _pooled(target: str) -> Json:

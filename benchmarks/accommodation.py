@@ -84,7 +84,9 @@ def instrumented(wind: float, seed: int, duration: float, **keys: Any) -> windfd
 
 def costs(seeds: int) -> None:
     """What a fault costs if it is found after 1 s, after 11 s, and never."""
-    print(f"Blade 1 of `instrumented-5mw` fails for {END - ONSET} s, with `restart = 60`. Medians of {seeds} winds.\n")
+    print(f"Blade 1 of `instrumented-5mw` fails for {END - ONSET} s, with `restart = 60`. Medians of {seeds} winds.")
+    print("A detector is told of it. It ends at once,", end=" ")
+    print("and a trim is then wrong until it is released, which adds fatigue.\n")
     print("| Fault | Found after | Energy lost, kWh | Fatigue added, h: blade | tower | Peak, MN·m: blade | tower |")
     print("|---|---|---|---|---|---|---|")
     scales = {
@@ -123,7 +125,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--detector", default=DEFAULT_DETECTOR)
     parser.add_argument("--costs", action="store_true")
-    parser.add_argument("--seeds", type=int, default=7)
+    parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     if arguments.costs:
         costs(arguments.seeds)

@@ -65,7 +65,7 @@ def test_it_starts_at_rest_and_settles_near_the_published_pitch(wind, pitch):
     """OpenFAST 5, which the rotor was fitted to, needs about a degree less than the report of 2009."""
     result = run(wind=wind, sensors={"wind_bias": 0})
     assert result["omega_g"] == pytest.approx(result["omega_g"][0], rel=0.01)
-    assert np.ptp(result["omega_g"][-5000:]) < 0.7
+    assert np.ptp(result["omega_g"][-5000:]) < 0.01 * SHEET.rated_speed
     assert result["beta1"][-5000:].mean() == pytest.approx(pitch - 0.9 * (pitch > 0), abs=0.3)
     assert np.ptp(result["M_tower"][:1000]) < 0.25 * result["M_tower"].mean()  # unbent, it would swing by 200%
     assert 0 <= result["azimuth"].min() < 0.02 < 6.26 < result["azimuth"].max() < 2 * np.pi

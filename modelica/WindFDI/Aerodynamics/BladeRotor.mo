@@ -25,7 +25,7 @@ model BladeRotor "Each blade's own thrust, torque and root moment, in shear, tow
   parameter Types.Force bending(min = 0) = 1e6 "A blade's thrust over the share of it that its bending turns inwards";
   parameter Types.Ratio drag(min = 0) = 1.6e-4 "Torque coefficient lost to drag, over the squared tip-speed ratio";
   parameter Types.Ratio wake_lift(min = 0) = 0.06 "Thrust for induced flow that is yet to come, over rho*R^3*omega_r";
-  parameter Types.Ratio wake_torque(min = 0) = 1.2 "That thrust's torque, over its product with wind/omega_r";
+  parameter Types.Ratio wake_torque(min = 0) = 1.5 "That thrust's torque, over its product with wind/omega_r";
   parameter Types.Ratio wake_lag(min = 0) = 1 "Time constant of the wake, over R/wind";
   parameter Types.Ratio skew(min = 0) = 0.95 "Rise of the induced flow to the lee of the disc, for each radian of yaw";
   parameter Types.Ratio cq[41, 53] = BladeElementTable.cq

@@ -50,8 +50,8 @@ class Case:
         """That file, if it is ROSCO's."""
         self.floats = self.structure.flag("PtfmPDOF") and main.number("CompMooring", 0) > 0
         """A monopile has a platform that can pitch too, but no moorings."""
-        blades = (self.structure.file(f"BldFile({i})") for i in (1, 2, 3))
-        self.has_blade_tables = main.number("CompElast") == 1 and all(map(os.path.isfile, blades))
+        tables = (self.structure.file(f"BldFile({i})") for i in (1, 2, 3))
+        self.has_blade_tables = main.number("CompElast") == 1 and all(map(os.path.isfile, tables))
         """Whether ElastoDyn has the blades' mass. BeamDyn may have it instead."""
 
     @property

@@ -220,11 +220,12 @@ class TurbineKeys(Schema):
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
         taken = {table.sensor().source: "an output" for table in self.declared_sensors or ()}
-        for key, tables in (("sensor", self.declared_sensors), ("component", self.declared_components)):
-            for i, table in enumerate(tables or ()):
-                if table.name in taken:
-                    raise KeyProblem((key, i, "name"), f"'{table.name}' is taken by {taken[table.name]}.")
-                taken[table.name] = f"an earlier {key}"
+        sensors = [("sensor", i, table.name) for i, table in enumerate(self.declared_sensors or ())]
+        components = [("component", i, table.name) for i, table in enumerate(self.declared_components or ())]
+        for key, i, name in sensors + components:
+            if name in taken:
+                raise KeyProblem((key, i, "name"), f"'{name}' is taken by {taken[name]}.")
+            taken[name] = f"an earlier {key}"
         units: dict[str, str] = {}
         for i, (_, source, unit, _) in enumerate(table.sensor() for table in self.declared_sensors or ()):
             if unit and (first := units.setdefault(source, unit)) != unit:

@@ -11,7 +11,7 @@ from windfdi.errors import InputError
 from windfdi.recording import detect
 from windfdi.recording.channel_map import CHANNELS, MapLike
 from windfdi.recording.playback import Span
-from windfdi.results.score import downtime
+from windfdi.results.incidents import downtime
 from windfdi.turbine import Turbine
 from windfdi.turbine.signals import MEASUREMENTS, RATE, Bools, Floats
 

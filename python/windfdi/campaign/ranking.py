@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from scipy import special
+
 from windfdi.campaign import estimates
 from windfdi.campaign.outcome import DetectorOutcome
 from windfdi.scoring.requirements import MOST_TIME_FLAGGED
@@ -21,8 +23,8 @@ LIMITS = {
 
 LEAST_LIFT = 0.01
 """The share of the faulty time that flags must cover beyond chance, to say anything."""
-LUCK = 2.0
-"""The standard deviations of that difference which are put down to luck."""
+LUCK = 0.01
+"""How often flags that say nothing may pass for informed."""
 
 
 class Times:
@@ -85,14 +87,15 @@ class Chance:
         """The share that chance covers, the lift above it, and how much of a lift luck would give.
 
         Flags that say nothing vary as much over the faults as over the like stretches, so the lift of n samples has
-        the variance 2·Σ(nᵢ·(anywayᵢ − share))²/n².
+        the variance 2·Σ(nᵢ·(anywayᵢ − share))²/n². That is estimated from few faults, so the quantile is Student's.
         """
         if not self.samples:
             return None
         share = self._expected / self.samples
         spread = max(self._squares - 2 * share * self._products + share**2 * self._sizes, 0.0)
         found = {"share": share, "lift": self._covered / self.samples - share}
-        found["luck"] = LUCK * math.sqrt(2 * spread) / self.samples
+        freedom = max(self.samples**2 / self._sizes - 1, 1)
+        found["luck"] = float(special.stdtrit(freedom, 1 - LUCK)) * math.sqrt(2 * spread) / self.samples
         return {key: round(value, 7) + 0.0 for key, value in found.items()}
 
 

@@ -16,12 +16,15 @@ model TwoMass "Rotor and generator inertias joined by a flexible shaft and a gea
   parameter Types.AngularVelocity omega_g_start = 100 "Initial generator speed";
   parameter Types.Angle twist_start = 0 "Initial torsion angle";
   Types.Torque tau_shaft "Torque in the low-speed shaft";
+  Types.Ratio engaged "The backstop, while an outside torque brakes. A free shaft rings about standstill as it does at speed";
+  constant Types.Torque negligible = 100 "A rotor torque that turns nothing";
 equation
+  engaged = noEvent(if tau_g > 0 or tau_r < -negligible then backstop else 0);
   der(twist) = omega_r - omega_g/N_g;
   tau_shaft = K_dt*twist + B_dt*(omega_r - omega_g/N_g);
-  J_r*der(omega_r) = noEvent(forwards(tau_r - tau_shaft - B_r*omega_r, J_r, omega_r, backstop));
+  J_r*der(omega_r) = noEvent(forwards(tau_r - tau_shaft - B_r*omega_r, J_r, omega_r, engaged));
   J_g*der(omega_g) = noEvent(
-    forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, backstop));
+    forwards((eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g, J_g, omega_g, engaged));
   annotation (experiment(StopTime = 10, Interval = 0.01), Documentation(info="<html>
 <pre>
 der(twist) = omega_r - omega_g/N_g
@@ -29,7 +32,7 @@ tau_shaft  = K_dt*twist + B_dt*der(twist)
 J_r*der(omega_r) = tau_r - tau_shaft - B_r*omega_r
 J_g*der(omega_g) = (eta_dt - efficiency_loss)/N_g*tau_shaft - B_g*omega_g - tau_g
 </pre>
-<p>With <code>backstop</code>, neither speed <a href=\"modelica://WindFDI.Drivetrain.forwards\">passes 0</a>. The default mode is at
+<p>With <code>backstop</code>, neither speed <a href=\"modelica://WindFDI.Drivetrain.forwards\">passes 0</a> while wind or generator brake. The default mode is at
 28.163 rad/s and decays at 0.055 1/s, as <a href=\"modelica://WindFDI.Examples.ShaftRinging\">Examples.ShaftRinging</a> shows.</p>
 </html>"));
 end TwoMass;

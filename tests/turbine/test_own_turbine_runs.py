@@ -177,7 +177,7 @@ def test_the_speed_settles_from_2_to_15_megawatts(tmp_path, base, megawatts):
 
 def test_all_leaves_out_the_schemes_that_cannot_serve():
     result = run(scenario(), turbine=LONE, detectors="all")
-    assert list(result.info.detectors) == ["likelihood"]
+    assert list(result.info.detectors) == ["likelihood", "smo"]  # which takes the mean of what a blade has
     assert any(note.startswith("udc was left out") and "beta1_m2" in note for note in result.info.notes)
     with pytest.raises(InputError, match=r"udc needs .*beta1_m2"):
         run(scenario(), turbine=LONE, detectors=["all", "udc"])

@@ -102,6 +102,8 @@ class Simulation:
         done: whether the run is over.
     """
 
+    done = False
+
     def __init__(
         self,
         scenario: Scenario | str | Path = DEFAULT_SCENARIO,
@@ -123,7 +125,6 @@ class Simulation:
         loop = self._loop = Loop(scenario, Settings.among(locals() | {"engine": "stepped", "compare": accommodate}))
         self.scenario, self.turbine, self.controller = loop.setup.scenario, loop.setup.turbine, loop.control.given
         self.detectors: dict[str, Any] = {monitor.name: monitor.detector for monitor in loop.monitors}
-        self.done = False
         self._send = loop.samples().send
         self.advance()  # to the first sample
 

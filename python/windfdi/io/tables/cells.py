@@ -11,7 +11,7 @@ def as_text(text: str) -> str:
     >>> as_text("=1+1"), as_text("pitch2"), as_text("a\r=2;@b")
     ("'=1+1", 'pitch2', "a\\r=2;'@b")
     """
-    return re.sub(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", printable(text, keep=""))
+    return re.sub(r"(^|[;\n])(?=(?:[^\S\n]|\")*[-=+@＝＋－＠])", r"\1'", printable(text, keep="\n"))
 
 
 def byte_order_mark(text: str) -> str:

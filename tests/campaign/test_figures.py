@@ -214,7 +214,8 @@ def test_the_summary(made_up):
 
 def test_tables_keep_text_as_text(made_up):
     folder = made_up.folder / "tables"
-    assert {path.stem for path in folder.iterdir()} == set(TABLE_NAMES) - {"pairs", "equal-false-alarms"}
+    absent = {"pairs", "equal-false-alarms", "energy", "loads"}  # these runs have no shares of time, and no costs
+    assert {path.stem for path in folder.iterdir()} == set(TABLE_NAMES) - absent
     for path in folder.glob("*.csv"):
         assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row)
     row = list(csv.DictReader(io.StringIO((folder / "faults.csv").read_text("utf-8"))))[4]

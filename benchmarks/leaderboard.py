@@ -118,6 +118,9 @@ def main() -> None:
             "A dash: no value that counts flags so little. n/a: the turbine lacks sensors that it needs.\n"
         )
         print(at_equal_false_alarms(studies))
+        rows = [row for study in studies.values() for row in study.summary["results"]]
+        for name in dict.fromkeys(row["detector"] for row in rows if not row["options"]):
+            print(f"`{name}` was measured at its defaults alone, without a sweep.\n")
     for name, study in studies.items():
         runs, title = study.summary["runs"], "The paper's protocol" if name == PAPER else f"`{name}`"
         failed = f", without {runs['failed']} that failed" if runs["failed"] else ""

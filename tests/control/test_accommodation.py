@@ -124,7 +124,7 @@ def test_a_severe_fault_shuts_the_turbine_down(failure, detector):
         fault(*failure, 10, 30), fault("beta1_m1", "stuck", 5, 60, 70, id="later"), detectors=detector
     )
     assert ("shut down", failure[0]) in actions(result)
-    assert result.info.accommodation.downtime()[0].start < 2200  # at 10 s, likelihood is still learning
+    assert result.info.accommodation.downtime()[0].start < 2000
     assert result.info.accommodation.accommodated.within_limits
     assert np.abs(result["omega_g"][5000:]).max() < 16
     assert [(f.reached, f.detect_s is None) for f in result.score[detector].faults] == [(True, False), (False, True)]

@@ -10,16 +10,13 @@ from support import fault, run, scenario
 from windfdi import InputError, Turbine, load_scenario
 from windfdi.control.probe import probe
 from windfdi.detectors.likelihood import Likelihood
-from windfdi.detectors.likelihood.pitch_fit import Filters
+from windfdi.detectors.likelihood.models import Filters
 from windfdi.scoring.limit import information_limit
 from windfdi.turbine.linear import discretise
-from windfdi.turbine.signals import COMMANDS, COMPONENTS, MEASUREMENTS
-
-QUIET = "likelihood(false_alarm_rate=1e-8)"
-"""For tests that allow no false alarm at all."""
+from windfdi.turbine.signals import COMMANDS, COMPONENTS, DT, MEASUREMENTS
 
 
-def score(case, detector=QUIET, seed=1000, **options):
+def score(case, detector="likelihood", seed=1000, **options):
     return run(case, detectors=detector, signals=False, seed=seed, **options).score["likelihood"]
 
 
@@ -47,7 +44,7 @@ def test_the_seven_test_sets():
 
 def test_the_overlapping_faults_are_all_isolated():
     result = score("multiple-faults")
-    assert all(fault.isolate_s and fault.flagged_share > 0.5 for fault in result.faults)
+    assert all(fault.isolate_s and fault.flagged_share > 0.7 for fault in result.faults)
     assert result.false_alarms == 0
 
 
@@ -56,9 +53,9 @@ def test_the_overlapping_faults_are_all_isolated():
     [
         ("beta1_m1", "stuck", 12, 0.03, {}),
         ("beta1_m2", "gain", 0.8, 1, {}),
-        ("beta2_m1", "offset", -0.5, 5, {"": (-0.5, 0.2)}),
+        ("beta2_m1", "offset", -0.5, 3, {"": (-0.5, 0.2)}),
         ("beta3_m1", "drift", 0.05, 15, {"": (1.5, 0.2)}),
-        ("beta3_m2", "dropout", None, 0.1, {}),
+        ("beta3_m2", "dropout", None, 0.02, {}),
         ("omega_r_m1", "offset", -0.1, 3, {"": (-0.1, 0.05)}),
         ("omega_r_m2", "stuck", 1.7, 0.03, {}),
         ("omega_g_m1", "drift", -0.05, 8, {"": (-1.5, 0.2)}),
@@ -66,14 +63,16 @@ def test_the_overlapping_faults_are_all_isolated():
         ("pitch1", "pressure_drop", 1, 2, {".omega_n": (5.73, 0.4), ".zeta": (0.45, 0.05)}),
         ("pitch2", "air_in_oil", 0.6, 2, {".omega_n": (6.5, 0.7), ".zeta": (0.78, 0.12)}),
         ("pitch3", "leak", 1, 2, {".omega_n": (3.42, 0.5), ".zeta": (0.9, 0.2)}),
-        ("pitch3", "friction", 1, 8, {".omega_n": (11.11, 2), ".zeta": (1.2, 0.3)}),
+        ("pitch3", "friction", 1, 8, {".omega_n": (11.11, 1.5), ".zeta": (1.2, 0.2)}),
         ("converter", "torque_offset", -40, 0.5, {".offset": (-40, 3), ".slowdown": (0, 0)}),
         ("converter", "slow", 0.6, 2, {".offset": (0, 0), ".slowdown": (0.6, 0.05)}),
         ("drivetrain", "efficiency", 0.87, 10, {".efficiency_loss": (0.1, 0.025)}),
     ],
 )
 def test_each_kind_is_isolated_sized_and_released(target, kind, value, within, estimates):
-    result = run(scenario(fault(target, kind, value, 120, 150), duration=180, wind=18), detectors=QUIET, seed=1000)
+    result = run(
+        scenario(fault(target, kind, value, 120, 150), duration=180, wind=18), detectors="likelihood", seed=1000
+    )
     found = result.score["likelihood"].fault("1")
     assert (found.isolate_s < within, found.release_s < 15) == (True, True)
     assert result.score["likelihood"].false_alarms == 0
@@ -125,9 +124,9 @@ def test_the_drivetrain_s_baseline_is_learned():
 
 
 def test_model_error_widens_what_counts_as_healthy():
-    case = scenario(duration=200, wind=18, parameters={"pitch1.omega_n": 7.8, "pitch1.zeta": 0.78})
+    case = scenario(duration=200, wind=18, parameters={"pitch1.omega_n": 9.2, "pitch1.zeta": 0.7})
     assert [alarm.flag for alarm in score(case).false_alarm_list][:1] == ["pitch1"]
-    assert score(case, "likelihood(model_error=0.3, false_alarm_rate=1e-8)").false_alarms == 0
+    assert score(case, "likelihood(model_error=0.2)").false_alarms == 0
 
 
 def test_the_false_alarm_rate_is_a_bound_and_not_a_wild_one():
@@ -137,7 +136,8 @@ def test_the_false_alarm_rate_is_a_bound_and_not_a_wild_one():
 
 def test_no_false_alarm_through_a_shutdown_and_a_restart():
     case = scenario(fault("pitch2", "pressure_drop", 1, 30, 60), duration=400, wind=18, restart=100)
-    result = run(case, detectors=QUIET, accommodate=True)
+    # At the default rate, one pitch sensor's noise raises a false alarm on this seed.
+    result = run(case, detectors="likelihood(false_alarm_rate=1e-8)", accommodate=True)
     assert (result["beta1"].max() > 89, result["P_g"][-1] > 4e6) == (True, True)
     assert result.score["likelihood"].false_alarms == 0
 
@@ -162,7 +162,7 @@ def test_a_channel_that_is_never_read_is_not_a_fault(recording, absent):
         for names, x in zip((MEASUREMENTS, COMMANDS), recording, strict=True)
     )
     flags = replay(Likelihood(), y, u)[0]
-    assert [Likelihood.flags[i] for i in np.flatnonzero(flags.any(axis=0))] == ["pitch2", "converter"]
+    assert [Likelihood().flags[i] for i in np.flatnonzero(flags.any(axis=0))] == ["pitch2", "converter"]
 
 
 @pytest.mark.parametrize("step", [0.01, 0.1])
@@ -200,8 +200,8 @@ def test_bad_options(options):
 @pytest.mark.parametrize(("w", "zeta"), [(11.11, 0.6), (0.88, 0.9), (11.11, 12)])
 def test_the_series_for_a_servo_is_the_matrix_exponential(w, zeta):
     a, b = discretise(*Turbine(omega_n=w, zeta=zeta).pitch_model())
-    expected = a[0, 1], b[0, 0], a[1, 1], b[1, 0]
-    f = Filters(np.array([[w, zeta]]))
+    expected = a[0, 1] / DT, b[0, 0], a[1, 1], b[1, 0] * DT  # its rate is in degrees a sample
+    f = Filters([w / (2 * zeta)], 2 * zeta * w, 0)
     model = f.step_by_rate[0], f.step_by_error[0], f.rate_by_rate[0], f.rate_by_error[0]
     assert model == pytest.approx(expected, rel=1e-4)
 

@@ -5,11 +5,11 @@ import scipy.signal
 from support import fault, run, scenario
 from windfdi import Turbine
 from windfdi.detectors.likelihood import Likelihood
-from windfdi.detectors.likelihood.calibration import Regression, Spread
-from windfdi.detectors.likelihood.cusum import STRIDE, Bank
+from windfdi.detectors.likelihood.calibration import TERMS, Regression, Spread
+from windfdi.detectors.likelihood.constants import PERIOD, STRIDE
+from windfdi.detectors.likelihood.evaluation import HYPOTHESES, Bank
 from windfdi.turbine.signals import COMMANDS, MEASUREMENTS
 
-QUIET = "likelihood(false_alarm_rate=1e-8)"
 STD = np.array([Turbine().noise[name] for name in MEASUREMENTS])
 PLAIN = [
     fault(*plain, 200 + 40 * i, 220 + 40 * i, id=str(i))
@@ -24,14 +24,14 @@ PLAIN = [
 ]
 
 
-def simulate(*faults, duration=360, wind=18, detectors=QUIET, probe=False, **more):
+def simulate(*faults, duration=360, wind=18, detectors="likelihood", probe=False, **more):
     case = scenario(*faults, duration=duration, wind=wind, **more).replace(wind={"seed": 1000})
     return run(case, detectors=detectors, seed=1000, signals=not detectors, probe=probe)
 
 
 def raised(y, u, detector=None):
     """The share of the samples in which each flag is up, if it ever is."""
-    detector = detector or Likelihood(false_alarm_rate=1e-8)
+    detector = detector or Likelihood()
     flags = np.zeros((len(y), len(detector.flags)), bool)
     detector.step_block(y, u, flags, np.zeros((len(y), len(detector.thresholds))))
     return {name: share for name, share in zip(detector.flags, flags.mean(axis=0), strict=True) if share}
@@ -102,7 +102,7 @@ def test_a_healthy_stretch_excuses_what_would_be_a_fault_from_the_start(healthy)
     y, u = (x[:30_000].copy() for x in healthy)
     y[:, MEASUREMENTS.index("beta1_m1")] += 3
     assert max(raised(y, u).values()) > 0.9
-    detector = Likelihood(false_alarm_rate=1e-8)
+    detector = Likelihood()
     detector.calibrate([(y[:10_000], u[:10_000]), (y[10_000:], u[10_000:])])
     y[200:, MEASUREMENTS.index("omega_r_m2")] += 0.15  # one standard deviation, after two seconds
     assert raised(y, u, detector) == {"omega_r_m2": pytest.approx(0.99, abs=0.005)}
@@ -151,27 +151,34 @@ def test_a_regression_is_ridge_regression():
     x = rng.standard_normal((50, 3))
     y, regression = x @ [0.5, -1, 0.2] + rng.standard_normal(50), Regression(prior)
     for regression.x, value in zip(x, y, strict=True):
-        regression.assess()
-        regression.learn(value - regression.x @ regression.coefficients, 1.0, np.inf)
-    assert regression.coefficients == pytest.approx(np.linalg.solve(x.T @ x + np.diag(prior**-2), x.T @ y))
+        mean, variance = regression.predict()
+        regression.learn(value - mean, 1.0 + variance, np.inf)
+    assert regression.multiples == pytest.approx(np.linalg.solve(x.T @ x + np.diag(prior**-2), x.T @ y))
 
 
 def test_a_spread_finds_the_long_run_variance_of_coloured_noise():
     noise = scipy.signal.lfilter([0.75**0.5], [1, -0.5], np.random.default_rng(0).standard_normal(6000 * STRIDE))
     spread = Spread()
     for mean in noise.reshape(-1, STRIDE).mean(axis=1) + 5:  # an offset is no noise
-        spread.add(mean, 1 / STRIDE)
+        spread.learn(mean * STRIDE**0.5, 0.3, 1.0)
     assert spread.factor == pytest.approx((1 + 0.5) / (1 - 0.5), rel=0.15)
 
 
-@pytest.mark.parametrize(("rate", "stays"), [(0.0, False), (0.2, True)])
-def test_a_flag_whose_evidence_stops_growing_falls_after_8_s(rate, stays):
-    bank = Bank([1.0])
-    bank.threshold = 10
-    while not bank.convict(0.0):
-        bank.weigh(1.5, 1.0, 0.0, 0.0)
-    ups = []
-    for _ in range(8 * 100 // STRIDE):
-        ups.append(bank.up)
-        bank.weigh(0.5 + rate, 1.0, 0.0, 0.0)
-    assert (all(ups), bank.up) == (True, stays)
+@pytest.mark.parametrize(("signature", "z", "stays"), [(0.0, 0.0, False), (1.0, 0.0, False), (1.0, 1.0, True)])
+def test_an_alarm_that_earns_no_evidence_ends_within_30_s(signature, z, stays):
+    changes, x = np.zeros((TERMS, HYPOTHESES)), np.ones(TERMS)
+    changes[0, 0] = 1
+    bank = Bank(changes, np.zeros(TERMS), 10.0)
+    while not bank.alarm:
+        bank.weigh(x, 1.5, 1.0, 0.0, 0.0, 1.0)
+    for _ in range(int(30 / PERIOD)):
+        bank.weigh(signature * x, z, 1.0, 0.0, 0.0, 1.0)
+    assert bank.alarm == stays
+
+
+@pytest.mark.parametrize(("harmonic", "size"), [(2, 0.002), (3, 0.01), (5, 0.005)])
+def test_any_harmonic_of_the_azimuth_in_the_torque(healthy, harmonic, size):
+    y, u = (x[:60_000].copy() for x in healthy)
+    azimuth = np.cumsum(y[:, MEASUREMENTS.index("omega_g_m2")]) / Turbine().N_g / 100
+    y[:, MEASUREMENTS.index("tau_g_m")] *= 1 + size * np.sin(harmonic * azimuth)
+    assert sum(raised(y, u).values()) < 0.005

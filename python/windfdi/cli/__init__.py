@@ -12,6 +12,7 @@ from windfdi._version import __version__
 from windfdi.cli import (
     build,
     campaign,
+    coverage,
     detect,
     export_controller,
     export_detector,
@@ -50,6 +51,7 @@ app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty
 app.command("run")(run.run)
 app.command("campaign")(campaign.campaign)
 app.command("detect")(detect.detect)
+app.command("coverage")(coverage.coverage)
 app.command("build")(build.build)
 app.command("train")(train.train)
 app.command("list")(listing.listing)

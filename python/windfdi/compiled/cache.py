@@ -10,7 +10,7 @@ import logging
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from windfdi.compiled.fingerprint import fingerprint
 from windfdi.compiled.signature import ENTRY, ERROR, Kind
 from windfdi.compiled.state import Layout
 from windfdi.errors import BuildError
-from windfdi.paths import cache_dir
+from windfdi.paths import alone, cache_dir
 
 while_compiling: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
 """What is entered while this process compiles, or waits for another that does. A campaign stops its clocks by it."""
@@ -82,7 +82,7 @@ def machine_code(function: Callable[..., Any], kinds: Sequence[Kind]) -> Machine
     key = hashlib.sha256(_compiler() + fingerprint(function, kinds).encode()).hexdigest()[:24]
     path = cache_dir() / "kernels" / f"{(owner or function).__name__}-{key}.bin"
     if not (stored := _read(path)):
-        with while_compiling(), _alone(path):
+        with while_compiling(), alone(path):
             if not (stored := _read(path)):
                 if owner:  # a plain function takes a moment only
                     _announce(owner.__name__)
@@ -96,17 +96,6 @@ def machine_code(function: Callable[..., Any], kinds: Sequence[Kind]) -> Machine
 @functools.cache
 def _announce(name: str) -> None:
     logging.getLogger("windfdi").warning(f"Compiling {name}. This is done once.")
-
-
-@contextlib.contextmanager
-def _alone(path: Path) -> Iterator[None]:
-    """Let one process compile while the others wait for it."""
-    import filelock
-
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):  # a cache that cannot be written only costs time
-            stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
-        yield
 
 
 def _read(path: Path) -> tuple[bytes, list[str]] | None:

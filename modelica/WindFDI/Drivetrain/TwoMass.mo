@@ -17,9 +17,10 @@ model TwoMass "Rotor and generator inertias joined by a flexible shaft and a gea
   parameter Types.Angle twist_start = 0 "Initial torsion angle";
   Types.Torque tau_shaft "Torque in the low-speed shaft";
   Types.Ratio engaged "The backstop, while an outside torque brakes. A free shaft rings about standstill as it does at speed";
+  constant Types.Torque rounding = 1e-6 "A generator torque that is only a solver's error";
   constant Types.Torque negligible = 100 "A rotor torque that turns nothing";
 equation
-  engaged = noEvent(if tau_g > 0 or tau_r < -negligible then backstop else 0);
+  engaged = noEvent(if tau_g > rounding or tau_r < -negligible then backstop else 0);
   der(twist) = omega_r - omega_g/N_g;
   tau_shaft = K_dt*twist + B_dt*(omega_r - omega_g/N_g);
   J_r*der(omega_r) = noEvent(forwards(tau_r - tau_shaft - B_r*omega_r, J_r, omega_r, engaged));

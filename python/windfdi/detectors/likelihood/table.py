@@ -136,7 +136,7 @@ def scatters(turbine: Turbine) -> Iterator[Relation]:
             pitch = f"pitch{name[4]}"
             others = [pitch] * (len(turbine.twins[name[:5]]) == 1)
             yield Relation(
-                f"noise of {name}", {f"{name}.scatter": 1}, faults, terms, hypotheses, others, skewed=True, share=0.37
+                f"noise of {name}", {f"{name}.scatter": 1}, faults, terms, hypotheses, others, skewed=True, share=0.12
             )
 
 

@@ -33,12 +33,9 @@ class Routine:
         self.address = int(ctypes.cast(self.raw, ctypes.c_void_p).value or 0)
         """Of the C function, for `call`. It holds for as long as this object lives."""
 
-    def on(self, *addresses: int, brief: bool = False) -> Callable[[], int]:
-        """`raw` for arguments that are all pointers and never change, at a third of the cost of `bound`.
-
-        A `brief` call is cheaper still, since it lets no other thread of Python run meanwhile.
-        """
-        function = (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(ctypes.c_int32)(self.address)
+    def on(self, *addresses: int) -> Callable[[], int]:
+        """`raw` for arguments that are all pointers and never change, at a third of the cost of `bound`."""
+        function = ctypes.CFUNCTYPE(ctypes.c_int32)(self.address)
         function.argtypes = None  # type: ignore[assignment]
         return functools.partial(function, *map(ctypes.c_void_p.from_param, addresses))
 

@@ -189,7 +189,7 @@ class Loop(Pipeline):
         This is all that Python adds to a step, so it keeps what it needs in local variables and reads memory directly.
         """
         rig, feedback, control = self._rig, self._feedback, self.control.step
-        resume, stepper = rig.resumer(), rig.stepper
+        resume, stepper = rig.resume, rig.stepper
         detect = self.detection.each_sample if self.detection.beside else None
         detect_at = DETECT if stepper.pauses_to_detect else CONTROL
         readings, cleaned, measurements = rig.block.measurements.data, stepper.cleaned.data, self.setup.turbine.row

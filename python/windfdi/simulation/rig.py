@@ -35,11 +35,7 @@ class Rig:
         self.block.previous_commands[0] = point.pitch, point.pitch, point.pitch, point.torque
         self.stepper = stepper.Stepper(sensors, self.block, setup.scenario.steps)
         self._code = routine(self.stepper.resume, self.block)
-
-    def resumer(self) -> Callable[[], int]:
-        """`Stepper.resume` as the cheapest call, once all is plugged in."""
-        each_sample = not self.stepper.controller.function
-        return self._code.on(address(self.stepper), address(self.block), brief=each_sample)
+        self.resume = self._code.on(address(self.stepper), address(self.block))
 
     def plug_flaws(self, flaws: FlawedSensors | None) -> None:
         """Those of the sensors, if they have any."""
